@@ -1,6 +1,7 @@
 """Programs written against a release keep working, and its JSON and seeds keep their meaning."""
 
 import json
+import lzma
 import pickle
 import runpy
 import subprocess
@@ -15,6 +16,7 @@ from qkl.cli import main
 HERE = Path(__file__).parent
 RELEASES = [json.loads(path.read_text(encoding="utf-8")) for path in sorted(HERE.glob("*.json"))]
 pins = SimpleNamespace(**runpy.run_path(str(HERE / "pins.py")))
+pickles = SimpleNamespace(**runpy.run_path(str(HERE / "pickles.py")))
 POSITIONAL = "POSITIONAL_OR_KEYWORD"
 # The one default that has changed. With q = 0.75, a table with more than a quarter of its rows
 # corrupted got a wrong fit and no warning, so the share is now found unless q is given.
@@ -121,3 +123,39 @@ def test_a_report_that_was_pickled_before_there_was_advice_still_opens(tmp_path)
     assert "rows 0, 2, 3 and 20" in report.to_text(full=True) and "<img" in report.to_html()
     report.save_flags(tmp_path / "flags.csv")
     assert (tmp_path / "flags.csv").read_text().count(",1\n") == 4
+
+
+@pytest.fixture(params=sorted(HERE.glob("*.pickle.xz")), ids=lambda path: path.name[:7])
+def stored(request, monkeypatch):
+    monkeypatch.setattr("__main__.OwnLoss", pickles.OwnLoss, raising=False)
+    return pickle.loads(lzma.decompress(request.param.read_bytes()))
+
+
+def agrees(new, old):
+    """Whether a record still has every value of an older one. Its verdict may be reworded."""
+    if isinstance(old, dict):
+        return all(agrees(new[key], old[key]) for key in old.keys() - {"verdict"})
+    if isinstance(old, list):
+        return len(new) == len(old) and all(map(agrees, new, old))
+    return new == (pytest.approx(old, rel=1e-6, abs=1e-12) if isinstance(old, float) else old)
+
+
+def test_a_pickled_report_says_all_that_it_said(stored, tmp_path):
+    for name, (report, record, flags, bounds) in stored["reports"].items():
+        assert agrees(report.to_dict(), record), name
+        assert pickles.bounds(report) == pytest.approx(bounds), name
+        assert "Every theorem" in report.to_text(full=True) and "<img" in report.to_html()
+        written = pickles.flags(report, tmp_path)
+        assert written.count(",1\n") == len(record["outliers"]), name
+        assert flags is None or written.partition("\n")[0] == flags.partition("\n")[0], name
+        if report.advice:
+            assert report.gaps(report.advice.run()) < report.gaps.start, name
+
+
+def test_pickled_fits_and_estimators_give_what_they_gave(stored):
+    fit, x, outliers = stored["fit"]
+    assert (fit.x.tolist(), fit.outliers.tolist()) == (x, outliers)
+    for estimator, predictions in stored["estimators"]:
+        assert agrees(estimator.predict(pickles.INPUTS).tolist(), predictions)
+    new, point = stored["preconditioned"]
+    assert new.to_original([1, 2]) == pytest.approx(point)
