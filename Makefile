@@ -1,13 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
-# Node comes with requirements.txt, and fetches each pinned tool once.
-NPX := cd qkl/chapters/live/js && PATH="$(CURDIR)/$(BIN):$$PATH" npx --yes --prefer-offline
+# Node comes with requirements.txt, and fetches each pinned tool once from the npm registry.
+NPX := cd qkl/chapters/live && PATH="$(CURDIR)/$(BIN):$$PATH" npx --yes --prefer-offline
 
 # The work is spread over processes and qkl's own threads; BLAS threads would only compete.
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: book pdf test lint unit chapters browser install-test regenerate lab
+.PHONY: book pdf test lint lint-js unit chapters browser install-test regenerate lab
 
 book: $(READY)
 	$(BIN)/jupyter-book build --all --warningiserror --keep-going --quiet .
@@ -15,15 +15,18 @@ book: $(READY)
 pdf: book
 	$(BIN)/python book/_tools/pdf.py
 
-test: lint unit chapters browser
+# Only the last needs more than PyPI, so the rest have run by the time that it fails offline.
+test: lint unit chapters browser lint-js
 
 lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+lint-js: $(READY)
 	$(NPX) --package typescript@7.1.2 tsc --project jsconfig.json
-	$(NPX) @biomejs/biome@2.6.11 check --error-on-warnings
+	$(NPX) @biomejs/biome@2.6.11 check --error-on-warnings js
 
 unit: $(READY)
 	$(BIN)/pytest -q -n auto --maxprocesses 4

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from qkl import _moves
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 #: The public interface: each name, under the module that defines it.
 _EXPORTS = {
@@ -23,16 +23,16 @@ _EXPORTS = {
     "qkl.theory.curvature": ["subset_curvature"],
     "qkl.theory.selection": ["selection_probabilities", "expected_error"],
     "qkl.theory.preconditioning": ["precondition"],
-    "qkl.theory.guarantee": ["Guarantee"],
+    "qkl.theory.verdicts": ["Guarantee"],
     "qkl.fit": ["fit", "Fit"],
     "qkl.report.check": ["check", "check_file"],
     "qkl.report.report": ["Report"],
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
-__all__ = ["datasets", "theory", *_HOMES]
+__all__ = ["datasets", "paper", "theory", *_HOMES]
 
 if TYPE_CHECKING:  # The same names, for editors and type checkers.
-    from qkl import datasets, theory
+    from qkl import datasets, paper, theory
     from qkl._inputs import InputError
     from qkl.datasets import Dataset
     from qkl.fit import Fit, fit
@@ -41,10 +41,10 @@ if TYPE_CHECKING:  # The same names, for editors and type checkers.
     from qkl.report.report import Report
     from qkl.sgd import Diverged, Run, Sweep, run, sweep
     from qkl.theory.curvature import subset_curvature
-    from qkl.theory.guarantee import Guarantee
     from qkl.theory.preconditioning import precondition
     from qkl.theory.selection import expected_error, selection_probabilities
     from qkl.theory.theorems.theorem_1 import constants
+    from qkl.theory.verdicts import Guarantee
 
 
 class _Package(ModuleType):

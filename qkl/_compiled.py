@@ -10,7 +10,6 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core import caching, serialize
 
 
 def cached(**options: Any) -> Callable[[Callable[..., Any]], Any]:
@@ -24,43 +23,50 @@ def cached(**options: Any) -> Callable[[Callable[..., Any]], Any]:
         compiled: Any = numba.njit(**options)(function)
         if compiled is function:
             return np.errstate(all="ignore")(function)
-        with suppress(RuntimeError):  # No folder is writable: compile once in each process.
-            compiled._cache = _Cache(function)
+        # If no folder is writable, or Numba's private classes have changed, each process compiles.
+        with suppress(Exception):
+            compiled._cache = _disk_cache(function)
         return compiled
 
     return compile_
 
 
-class _Cache(caching.FunctionCache):
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        sources = [Path(__file__), *sorted(Path(inspect.getfile(function)).parent.glob("*.py"))]
-        stamp = (
-            self._impl.locator.get_source_stamp(),
-            [_digest(source.read_bytes()) for source in sources if source.is_file()],
-        )
-        self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
+def _disk_cache(function: Callable[..., Any]) -> Any:
+    """Numba's own cache, with a checksum on the machine code. Any failure counts as a miss."""
+    from numba.core import caching, serialize
 
-
-class _CheckedFiles(caching.IndexDataCacheFile):
-    """Cache files that count as absent when damaged. A checksum guards the machine code."""
-
-    def load(self, key: Any) -> Any:
-        with suppress(Exception):  # Unpickling damaged bytes can raise anything.
+    class CheckedFiles(caching.IndexDataCacheFile):
+        def load(self, key: Any) -> Any:
             content, digest = super().load(key)
-            if _digest(content) == digest:
-                saved_key, data = pickle.loads(content)
-                return data if saved_key == key else None
-        return None
+            saved_key, data = pickle.loads(content) if _digest(content) == digest else (None, None)
+            return data if saved_key == key else None
 
-    def save(self, key: Any, data: Any) -> None:
-        content = serialize.dumps((key, data))
-        with suppress(OSError):  # A full disk costs the next process a compilation, no more.
+        def save(self, key: Any, data: Any) -> None:
+            content = serialize.dumps((key, data))
             try:
                 super().save(key, (content, _digest(content)))
-            except Exception:  # Saving reads the index first.
+            except Exception:  # Saving reads the index first, and that may be damaged.
                 self.flush()
                 super().save(key, (content, _digest(content)))
+
+    class Cache(caching.FunctionCache):
+        def load_overload(self, *arguments: Any) -> Any:
+            with suppress(Exception):
+                return super().load_overload(*arguments)
+
+        def save_overload(self, *arguments: Any) -> None:
+            with suppress(Exception):
+                super().save_overload(*arguments)
+
+    cache: Any = Cache(function)
+    sources = [Path(__file__), *sorted(Path(inspect.getfile(function)).parent.glob("*.py"))]
+    stamp = (
+        cache._impl.locator.get_source_stamp(),
+        [_digest(source.read_bytes()) for source in sources if source.is_file()],
+    )
+    del cache._cache_file  # This fails if Numba no longer keeps its files there.
+    cache._cache_file = CheckedFiles(cache.cache_path, cache._impl.filename_base, stamp)
+    return cache
 
 
 def _digest(content: bytes) -> bytes:

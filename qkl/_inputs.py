@@ -2,21 +2,22 @@
 
 import math
 from decimal import ROUND_CEILING, Context
-from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+# `qkl.paper` must work alone, so the checks that it needs are written there.
+from qkl.paper import InputError as InputError
+from qkl.paper import accepted_count as accepted_count
+from qkl.paper import positive as positive
+from qkl.paper import whole_number as whole_number
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
 #: A larger sparse matrix is not made dense unasked.
 _MOST_DENSE_CELLS = 25_000_000
-
-
-class InputError(ValueError):
-    """Data or a setting that qkl cannot use. The message says what to change."""
 
 
 def finite_array(name: str, values: Any, ndim: int) -> Array:
@@ -87,45 +88,12 @@ def point(name: str, values: Any, n: int) -> Array:
     return x
 
 
-def whole_number(name: str, value: Any, lowest: int, highest: float = math.inf) -> int:
-    """An integer from `lowest` to `highest`; 1e4 counts as one."""
-    if not (_is_finite(value) and value == int(value) and lowest <= value <= highest):
-        allowed = f"from {lowest} to {highest}" if highest < math.inf else f"of at least {lowest}"
-        raise InputError(f"{name} = {_shown(value)} is out of range. Use a whole number {allowed}.")
-    return int(value)
-
-
-def positive(name: str, value: Any, *, or_zero: bool = False) -> float:
-    """A finite number above zero, or at it if `or_zero`."""
-    if not (_is_finite(value) and (value > 0 or (or_zero and value == 0))):
-        allowed = "of at least 0" if or_zero else "above 0"
-        raise InputError(
-            f"{name} = {_shown(value)} is out of range. Use a finite number {allowed}."
-        )
-    return float(value)
-
-
 def sample_size(k: Any, m: int) -> int:
     """A sample size that m rows can supply without replacement."""
     try:
         return whole_number("k", k, 1, m)
     except InputError as error:
         raise InputError(f"{error} The sample is drawn from m = {m} rows.") from None
-
-
-def accepted_count(k: int, q: Any) -> int:
-    """qk: the floor of q times k, at least 1, with q read as the fraction that was meant.
-
-    >>> accepted_count(100, 0.29), accepted_count(100, 0.07), accepted_count(49, 1 / 49)
-    (29, 7, 1)
-    """
-    if not (_is_finite(q) and 0 < q <= 1):
-        raise InputError(
-            f"q = {_shown(q)} is out of range. It is the accepted fraction of a sample: "
-            "use a number above 0 and at most 1."
-        )
-    rounding = float(np.finfo(np.float32).eps) if isinstance(q, np.float32) else 1e-12
-    return min(k, max(1, math.floor(k * (float(q) + rounding))))
 
 
 def short_quantile(k: int, qk: int) -> float:
@@ -136,11 +104,3 @@ def short_quantile(k: int, qk: int) -> float:
     """
     decimals = (float(Context(digits, ROUND_CEILING).divide(qk, k)) for digits in range(3, 17))
     return next(q for q in decimals if accepted_count(k, q) == qk)
-
-
-def _is_finite(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
-
-
-def _shown(value: Any) -> str:
-    return str(value) if isinstance(value, Real) else repr(value)

@@ -77,6 +77,11 @@ def whitening(D: Array) -> Array:
     return right.T / np.maximum(singular, EPS) / scale[:, None]
 
 
+def mean_square_whitening(D: Array) -> Array:
+    """`whitening`, scaled so that each new column has mean square 1."""
+    return whitening(D) * np.sqrt(len(D))
+
+
 def column_scales(D: Array) -> Array:
     """The largest size in each column, and 1 for a column of zeros."""
     scale = np.abs(D).max(axis=0)

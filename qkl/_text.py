@@ -2,7 +2,9 @@
 
 import re
 import unicodedata
+from collections.abc import Callable, Sequence
 from decimal import ROUND_CEILING, Context
+from typing import Any
 
 _SIGNS = {
     **{"‖": "||", "−": "-", "·": "*", "×": "x", "±": "+/-", "≤": "<=", "≥": ">=", "≠": "!="},
@@ -43,6 +45,26 @@ def rounded_up(value: float, digits: int = 2) -> float:
     return float(Context(digits, ROUND_CEILING).create_decimal(f"{value:.12g}"))
 
 
+def counted(count: int, noun: str) -> str:
+    """As in "1 row" or "1,200 rows"."""
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def joined(items: Sequence[Any], most: int = 10, show: Callable[[Any], str] = str) -> str:
+    """As in "a, b and c", or, beyond `most` items, "a, b and 7 more"."""
+    words = [show(item) for item in items[:most]]
+    if len(items) > most:
+        words.append(f"{len(items) - most:,} more")
+    return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else "".join(words)
+
+
+def listed(
+    noun: str, items: Sequence[Any], most: int = 10, show: Callable[[Any], str] = str
+) -> str:
+    """As in "line 3" or "lines 3 and 8"."""
+    return f"{noun if len(items) == 1 else noun + 's'} {joined(items, most, show)}"
+
+
 def width(text: str) -> int:
     """The columns that `text` takes on a terminal."""
     return sum(
@@ -74,8 +96,8 @@ def spelt(text: str, encoding: str | None) -> str:
             name = _cased(_NAMES[plain.lower()], plain)
             before, after = text[found.start() - 1 : found.start()], text[found.end() :][:1]
             # A symbol that follows brings its own space.
-            joined = after.isalpha() and not _PIECES.match(after)
-            return " " * before.isalnum() + name + " " * joined
+            is_joined = after.isalpha() and not _PIECES.match(after)
+            return (" " if before.isalnum() else "") + name + (" " if is_joined else "")
         mark = {"raised": "^", "lowered": "_"}.get(kind or "", "")
         return mark + "".join(map(_in_ascii, piece))
 

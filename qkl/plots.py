@@ -1,5 +1,6 @@
 """One look for every figure: colours, panels, light images, and a bound beside runs."""
 
+import inspect
 import io
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -97,6 +98,14 @@ def show(
     display(forms, metadata={"image/png": {"alt": alt}}, raw=True)
     if caption:
         display({"text/markdown": caption}, raw=True)
+
+
+def source(*functions: Any) -> Any:
+    """The functions' own code, as a block for a notebook."""
+    from IPython.display import Markdown
+
+    code = "\n\n".join(map(inspect.getsource, functions))
+    return Markdown(f"```python\n{code}```")
 
 
 def table(header: Iterable[str], rows: Iterable[Iterable[Any]], digits: int = 3) -> Any:

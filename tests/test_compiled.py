@@ -60,3 +60,27 @@ def test_code_for_another_signature_is_not_run(call, tmp_path):
 def test_a_change_to_a_neighbouring_file_is_noticed(call, tmp_path):
     (tmp_path / "cache_helper.py").write_text(HELPER.format(2))
     assert [call(), call()] == [(3, False), (3, True)]
+
+
+def changed(*arguments):
+    raise TypeError("takes other arguments now")
+
+
+@pytest.mark.parametrize(
+    ("name", "new"),
+    [
+        ("FunctionCache", None),
+        ("IndexDataCacheFile", None),
+        ("FunctionCache.__init__", changed),
+        ("FunctionCache._load_overload", changed),
+        ("IndexDataCacheFile.load", changed),
+    ],
+)
+def test_a_change_inside_numba_costs_only_the_cache(call, monkeypatch, name, new):
+    monkeypatch.setattr(f"numba.core.caching.{name}", new)
+    assert call() == (2, False)
+
+
+def test_a_change_to_how_numba_saves_costs_only_the_cache(call, monkeypatch):
+    monkeypatch.setattr("numba.core.caching.IndexDataCacheFile.save", changed)
+    assert [call(0.5), call(0.5)] == [(1.5, False)] * 2

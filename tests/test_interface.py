@@ -77,5 +77,11 @@ def test_the_architecture_page_shows_the_layers_that_are_enforced():
     settings = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
     layers = settings["tool"]["importlinter"]["contracts"][0]["layers"]
     page = (ROOT / "book/reference/architecture.md").read_text(encoding="utf-8")
-    rows = re.findall(r"^\| (`.*?) \|", page.split("\n## ")[1], re.MULTILINE)
+    rows = re.findall(r"^\| (`.*?) \|", page.split("\n## ")[1].split("\n### ")[0], re.MULTILINE)
     assert [" | ".join(re.findall(r"`(\w+)`", row)) for row in rows] == layers
+
+
+def test_no_folder_of_the_package_is_crowded():
+    folders = [path for path in ROOT.glob("qkl/**/") if path.name not in ("qkl", "__pycache__")]
+    sizes = {path.name: len(list(path.glob("[!.]*.*"))) for path in folders}
+    assert sizes["theory"] and {name for name, size in sizes.items() if size > 14} == set()

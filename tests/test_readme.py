@@ -12,9 +12,15 @@ def readme(pytestconfig, monkeypatch):
     return (pytestconfig.rootpath / "README.md").read_text(encoding="utf-8")
 
 
-def test_the_python_example_does_what_its_comments_say(readme):
+def test_the_first_example_prints_what_its_comments_say(readme, capsys):
+    example = re.findall("```python\n(.*?)```", readme, re.DOTALL)[0]
+    exec(example, {})
+    assert capsys.readouterr().out.splitlines() == re.findall(r"print\(.*  # (.*)", example)
+
+
+def test_the_second_example_does_what_its_comments_say(readme):
     names = {}
-    exec(re.search("```python\n(.*?)```", readme, re.DOTALL)[1], names)
+    exec(re.findall("```python\n(.*?)```", readme, re.DOTALL)[1], names)
     data, fitted = names["data"], names["report"].coefficients
     assert data.s == 20 and set(names["report"].outliers) <= set(data.outliers)
     rows = data.problem.D[names["report"].data.good]

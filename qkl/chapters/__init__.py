@@ -1,1 +1,1 @@
-"""What only the book uses. The rest of the package never imports it."""
+"""What only the book uses. A helper that is newer than version 0.2 may change with the book."""

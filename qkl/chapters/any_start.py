@@ -19,10 +19,10 @@ from qkl.sgd.loop import run
 from qkl.sgd.measure import mean_error
 from qkl.theory import theorem_f
 from qkl.theory.cells import kernel
-from qkl.theory.cells.cover import Prover
 from qkl.theory.cells.frame import Claim, frame
-from qkl.theory.guarantee import Guarantee
+from qkl.theory.cells.prover import Prover
 from qkl.theory.selection import expected_error
+from qkl.theory.verdicts import Guarantee
 
 #: The ten runs of the paper's Figures 1, 3, 5 and 7.
 RUNS = {row: setting for row, (_, setting) in ROWS.items() if row[:-1] in ("1", "3", "5", "7")}

@@ -22,13 +22,12 @@ from qkl.datasets import Dataset, table_path
 from qkl.fit import fit
 from qkl.problems import Problem, built_in, polished
 from qkl.report.advice import measure
-from qkl.report.findings import Status, is_refuted, strongest
-from qkl.report.gaps import Gaps
+from qkl.report.proofs.bound_runs import runs_for
+from qkl.report.proofs.findings import Status, is_refuted, strongest
+from qkl.report.proofs.survey import THEOREMS, Survey
+from qkl.report.proofs.traps import search_for_traps
 from qkl.report.report import Report
-from qkl.report.rivals import search
-from qkl.report.runs import runs_for
 from qkl.report.source import Source, loss_named
-from qkl.report.survey import THEOREMS, Survey
 from qkl.sgd.faults import LARGEST_NORM
 from qkl.theory.cache import current
 from qkl.theory.theorems.theorem_1 import constants
@@ -102,7 +101,7 @@ def check(
         survey = Survey(data, _start(data, x0, notes), accuracy, k, q, eta)
         notes += _rounded_quantile(k, q)
         bar.set_description("Trying settings", refresh=False)
-        measurement = measure(survey, Gaps(data, survey.x0), seed)
+        measurement = measure(survey, seed)
         bar.set_description("Trying theorems", refresh=False)
         bar.update()
         found = {}
@@ -123,7 +122,8 @@ def check(
         ):
             best = for_this_data[0]  # That says more than any other miss.
         is_chosen = bool(k or q) and best.status == Status.APPLIES
-        traps = search(data, survey.x0, *(best.setting if is_chosen else survey.natural_setting))
+        setting = best.setting if is_chosen else survey.natural_setting
+        traps = search_for_traps(data, survey.x0, *setting)
         bar.update()
         first = found[THEOREMS[0]].guarantee
         return Report(

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from qkl._saving import save_text
-from qkl.report import flags, record, terminal
-from qkl.report.details import details
+from qkl.report.render import to_csv, to_json, to_text
+from qkl.report.render.full_report import details
+from qkl.report.render.summary import summary
+from qkl.report.render.verdict import verdict
 from qkl.report.results import Results
-from qkl.report.summary import summary
-from qkl.report.verdict import verdict
 
 _MORE = "For every theorem and constant, add --full, or in Python use report.to_text(full=True)."
 
@@ -31,7 +31,7 @@ class Report(Results):
         Returns:
             The fields of the JSON format, as plain Python values.
         """
-        return record.as_record(self)
+        return to_json.as_record(self)
 
     def to_json(self) -> str:
         """The report for storing.
@@ -49,8 +49,8 @@ class Report(Results):
             full: Whether the details follow the first screen.
         """
         if full:
-            return terminal.as_text(summary(self) + details(self), encoding)
-        return f"{terminal.as_text(summary(self), encoding)}\n\n{_MORE}"
+            return to_text.as_text(summary(self) + details(self), encoding)
+        return f"{to_text.as_text(summary(self), encoding)}\n\n{_MORE}"
 
     def to_html(self) -> str:
         """The report with its figures.
@@ -74,7 +74,7 @@ class Report(Results):
         Args:
             path: The file to write.
         """
-        save_text(path, flags.as_csv(self))
+        save_text(path, to_csv.as_csv(self))
 
     def __repr__(self) -> str:
         return self.to_text()
@@ -86,6 +86,6 @@ class Report(Results):
         return self._html(whole_page=False)
 
     def _html(self, whole_page: bool) -> str:
-        from qkl.report.page import as_html  # It loads matplotlib.
+        from qkl.report.render.to_html import as_html  # It loads matplotlib.
 
         return as_html(self, whole_page)

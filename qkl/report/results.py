@@ -9,11 +9,11 @@ from qkl._inputs import Array, Indices
 from qkl.datasets import Dataset
 from qkl.problems import has_squared_loss
 from qkl.report.advice import Advice, Measurement
-from qkl.report.findings import Finding
-from qkl.report.gaps import Gaps
-from qkl.report.rivals import TrapSearch
+from qkl.report.distance import PredictionGap
+from qkl.report.proofs.findings import Finding
+from qkl.report.proofs.survey import Survey
+from qkl.report.proofs.traps import TrapSearch
 from qkl.report.source import Source
-from qkl.report.survey import Survey
 from qkl.sgd.measure import MeanError
 from qkl.theory.theorems.theorem_1 import Constants
 
@@ -45,8 +45,8 @@ class Results:
         return self.measurement.best if self.measurement and self.measurement.works else None
 
     @cached_property
-    def gaps(self) -> Gaps:
-        return Gaps(self.data, self.survey.x0)
+    def gaps(self) -> PredictionGap:
+        return PredictionGap(self.data, self.survey.x0)
 
     @property
     def noise(self) -> float | None:

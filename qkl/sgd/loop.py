@@ -1,21 +1,23 @@
-"""`run`, which drives Algorithm 1 and records what it does."""
+"""`run`, which drives Algorithm 1 and records what it does, and `repeat`, which does so often."""
 
 import math
+from collections.abc import Callable
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, field
 from functools import cached_property
 from threading import Event
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from qkl._inputs import Array, Indices, whole_number
+from qkl._inputs import Array, Indices, InputError, whole_number
 from qkl.datasets import Dataset, as_dataset
+from qkl.paper import step
 from qkl.problems import Hinge, LeastSquares, Logistic, Problem
 from qkl.sgd.faults import LARGEST_NORM, Checked, divergence
 from qkl.sgd.plan import Engine, Plan, Record, make_plan, starting_point
-from qkl.sgd.steps import averaged_step, select_early, step
+from qkl.sgd.steps import averaged_step, select_early
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,6 +160,51 @@ def follow(
         left_at=now if halted else None,
         _source=source,
     )
+
+
+class Trials(NamedTuple):
+    """Independent runs at one setting. What a run did not reach is NaN."""
+
+    #: The recorded steps.
+    t: Indices
+    #: What was measured, as [run, recorded step, quantity]. A run's last step in a ball is its end.
+    values: Array
+    #: Each run's last iterate.
+    x: Array
+    #: Whether each run left the ball, and the step at which it diverged, or 0.
+    left: NDArray[np.bool_]
+    diverged_at: Indices
+
+
+def repeat(
+    plan: Plan,
+    source: Problem | Dataset,
+    x0: Array,
+    steps: int,
+    seeds: list[int],
+    measure: Callable[[Run], Array],
+    quantities: int,
+    *,
+    survives: type[InputError] | tuple[()] = (),
+    cancelled: Event | None = None,
+) -> Trials:
+    """Run once for each seed. `measure` gives a row of `quantities` for each recorded step.
+
+    An error of the kind `survives` ends only its own run.
+    """
+    t, count = plan.recorded_steps(steps), len(seeds)
+    values, x = np.full((count, len(t), quantities), np.nan), np.full((count, len(x0)), np.nan)
+    left, diverged_at = np.zeros(count, bool), np.zeros(count, np.intp)
+    for trial, seed in enumerate(seeds):
+        try:
+            result = follow(plan, source, x0, steps, seed, cancelled=cancelled)
+        except survives as error:
+            diverged_at[trial] = getattr(error, "step", 0)
+            continue
+        x[trial], left[trial] = result.x, result.left_at is not None
+        inside = len(result.t) - 1 if left[trial] else len(result.t)
+        values[trial, :inside] = measure(result)[:inside]
+    return Trials(t, values, x, left, diverged_at)
 
 
 def _distance_squared(x: Array, plan: Plan) -> float:

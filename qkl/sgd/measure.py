@@ -1,5 +1,6 @@
 """The mean error over many runs, to set beside a bound."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from qkl._inputs import Array, Indices, whole_number
 from qkl.datasets import Dataset
-from qkl.sgd.loop import run
+from qkl.sgd.loop import Run, repeat
+from qkl.sgd.plan import make_plan, starting_point
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,7 @@ def mean_error(
     radius: float | None = None,
     points: int = 50,
     seed: int = 0,
+    error: Callable[[Array], Array] | None = None,
 ) -> MeanError:
     """Run `trials` times from x0, recording the error at about `points` evenly spaced steps.
 
@@ -67,6 +70,7 @@ def mean_error(
         radius: End a run on reaching this distance from x*.
         points: About how many steps to record.
         seed: Fixes the seeds of all the runs.
+        error: Gives the error of each row of an array of iterates, in place of `data.error`.
 
     Returns:
         Each run's error at the recorded steps, and the share of runs that left the ball.
@@ -80,15 +84,13 @@ def mean_error(
     >>> bool(runs.mean[-1] < runs.mean[0])
     True
     """
-    stride = max(1, whole_number("steps", steps, 0) // points)
-    t = np.append(np.arange(0, steps, stride), steps)
-    errors = np.zeros((whole_number("trials", trials, 1), len(t)))
-    left = 0
-    for row, trial_seed in zip(
-        errors, np.random.default_rng(seed).integers(2**63, size=trials).tolist(), strict=True
-    ):
-        result = run(data, k, q, eta, steps, x0, trial_seed, record_every=stride, radius=radius)
-        inside = result.error if result.left_at is None else result.error[:-1]
-        row[: len(inside)] = inside
-        left += result.left_at is not None
-    return MeanError(t, errors, left / trials)
+    steps, trials = whole_number("steps", steps, 0), whole_number("trials", trials, 1)
+    plan = make_plan(data, k, q, eta, record_every=max(1, steps // points), radius=radius)
+    seeds = np.random.default_rng(seed).integers(2**63, size=trials).tolist()
+
+    def errors(run: Run) -> Array:
+        return (error(run.iterates) if error else run.error)[:, None]
+
+    runs = repeat(plan, data, starting_point(data, x0), steps, seeds, errors, 1)
+    inside = np.nan_to_num(runs.values[:, :, 0], nan=0.0, posinf=np.inf)
+    return MeanError(runs.t, inside, float(runs.left.mean()))

@@ -75,10 +75,10 @@ def make_plan(
     k: Any,
     q: Any,
     eta: Any,
-    momentum: Any,
-    average: bool,
-    early_stop: bool,
-    record_every: Any,
+    momentum: Any = 0.0,
+    average: bool = False,
+    early_stop: bool = False,
+    record_every: Any = None,
     radius: Any = None,
 ) -> Plan:
     """Check the settings that `run` was given."""

@@ -20,7 +20,7 @@ from qkl._inputs import Array, Indices, InputError, whole_number
 from qkl.datasets import Dataset, as_dataset
 from qkl.problems import Problem
 from qkl.sgd.faults import Checked, Diverged
-from qkl.sgd.loop import follow
+from qkl.sgd.loop import Run, repeat
 from qkl.sgd.plan import Plan, make_plan, starting_point
 
 _CURVES = ("error_curve", "good_loss_curve", "evaluations_curve")
@@ -219,8 +219,8 @@ def sweep(
             size = max(1, min(total // 64, _TASK_WORK // (1 + steps * plan.k * dataset.n)))
             for first in range(0, trials, size):
                 part = slice(first, first + size)
-                arguments = plan, sent[id(dataset)], start, t, seeds[part].tolist(), cancelled
-                tasks[executor.submit(_run_trials, *arguments)] = number, part
+                arguments = plan, sent[id(dataset)], start, steps, seeds[part].tolist(), cancelled
+                tasks[executor.submit(_task, *arguments)] = number, part
         for task in _as_finished(tasks):
             number, part = tasks.pop(task)
             curves[:, number, :, part], last, diverged_at[number, part] = task.result()
@@ -231,23 +231,23 @@ def sweep(
     return Sweep(axes, seeds.tolist(), t, *arrays)
 
 
-def _run_trials(
-    plan: Plan, data: Dataset, x0: Array, t: Indices, seeds: list[int], cancelled: Event | None
+def _task(
+    plan: Plan, data: Dataset, x0: Array, steps: int, seeds: list[int], cancelled: Event | None
 ) -> tuple[Array, Array, Indices]:
     """The curves, last iterates and steps of divergence of some trials at one setting."""
-    curves = np.full((len(_CURVES), len(t), len(seeds)), np.inf)
-    curves[:, 0] = [[data.error(x0)], [data.good_loss(x0)], [0]]
-    x, diverged_at = np.full((len(seeds), data.n), np.nan), np.zeros(len(seeds), np.intp)
-    for trial, seed in enumerate(seeds):
-        try:
-            result = follow(plan, data, x0, int(t[-1]), seed, cancelled=cancelled)
-        except Diverged as error:
-            diverged_at[trial] = error.step
-        else:
-            x[trial] = result.x
-            good_loss = [data.good_loss(iterate) for iterate in result.iterates[1:]]
-            curves[:, 1:, trial] = result.error[1:], good_loss, result.evaluations[1:]
-    return curves, x, diverged_at
+    first_loss = data.good_loss(x0)
+
+    def measure(run: Run) -> Array:
+        good_loss = [first_loss, *map(data.good_loss, run.iterates[1:])]
+        return np.column_stack([run.error, good_loss, run.evaluations])
+
+    trials = repeat(
+        plan, data, x0, steps, seeds, measure, len(_CURVES), survives=Diverged, cancelled=cancelled
+    )
+    if (diverged := trials.diverged_at > 0).any():
+        trials.values[diverged] = np.inf
+        trials.values[diverged, 0] = data.error(x0), first_loss, 0
+    return trials.values.T, trials.x, trials.diverged_at
 
 
 def _send_once(data: Dataset, executor: Any) -> Any:

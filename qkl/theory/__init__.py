@@ -2,8 +2,7 @@
 
 from qkl import _moves
 from qkl.theory.coordinates import whiten
-from qkl.theory.landscape import rank_weights, ranked_loss
-from qkl.theory.stationary import traps
+from qkl.theory.landscape import rank_weights, ranked_loss, traps
 from qkl.theory.theorems.corollary_2 import corollary_2
 from qkl.theory.theorems.theorem_1 import theorem_1
 from qkl.theory.theorems.theorem_2 import theorem_2

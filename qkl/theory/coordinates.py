@@ -1,29 +1,30 @@
-"""Least squares in coordinates where the distance between two fits is that of their predictions."""
+"""A problem in coordinates where the distance between two fits is that of their predictions."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qkl._inputs import Array, InputError, finite_array
-from qkl._linalg import is_rank_deficient, whitening
+from qkl._linalg import is_rank_deficient, mean_square_whitening
 from qkl.datasets import Dataset, as_dataset
-from qkl.problems import LeastSquares, Problem, has_squared_loss
-from qkl.theory.noiseless import KnownNoiseless, noiseless
+from qkl.problems import Classifier, LeastSquares, Problem, Rows, built_in, has_squared_loss
+from qkl.theory.bounds.noiseless import KnownNoiseless, noiseless
+from qkl.theory.cache import per_dataset
 
 
 @dataclass(frozen=True)
 class Rewritten:
-    """A least-squares problem in new coordinates x̃, where x = P x̃ and P is `transform`."""
+    """A problem in new coordinates x̃, where x = P x̃ and P is `transform`."""
 
     #: The new problem, with the outliers and the solution that were passed in, if any.
     data: Dataset
     transform: Array = field(repr=False)
 
     @property
-    def problem(self) -> LeastSquares:
+    def problem(self) -> Any:
         """The new problem, to pass to `qkl.run`."""
-        assert isinstance(self.data.problem, LeastSquares)
         return self.data.problem
 
     def to_original(self, z: ArrayLike) -> Array:
@@ -89,24 +90,61 @@ def whiten(data: Problem | Dataset) -> Rewritten:
             f"Cannot whiten a {type(problem).__name__} problem, because only least squares is "
             "known to keep its losses in new coordinates. Pass a qkl.LeastSquares problem."
         )
-    good = problem.D[data.good]
-    if is_rank_deficient(good):
+    if (new := whitened(data, problem.D[data.good])) is None:
         raise InputError(
             "Cannot whiten, because the columns of D are linearly dependent on the good rows. "
             "Drop the redundant columns."
         )
-    transform = to_mean_square_one(good)
-    white = LeastSquares(new_rows(problem.D, transform), problem.y)
+    return new
+
+
+def whitened(data: Dataset, rows: Array) -> Rewritten | None:
+    """Any loss, in the coordinates that whiten `rows`; None if their columns are dependent.
+
+    A built-in loss stays built in, and so a classifier's ridge term acts on the new coordinates.
+    """
+    if not np.isfinite(rows).all() or is_rank_deficient(rows):
+        return None
+    old, transform = data.problem, mean_square_whitening(rows)
+    problem: Problem = _Transformed(old, transform)
+    if has_squared_loss(old):
+        problem = LeastSquares(new_rows(old.D, transform), old.y)
+    elif isinstance(old, Classifier) and (loss := built_in(old)):
+        problem = loss(new_rows(old.D, transform), old.y, old.lam)
+    kind = KnownNoiseless if has_squared_loss(old) and noiseless(data)[0] else Dataset
     z_star = np.linalg.solve(transform, data.x_star)
-    kind = KnownNoiseless if noiseless(data)[0] else Dataset
-    return Rewritten(kind(white, data.is_outlier, z_star, estimated=data.estimated), transform)
-
-
-def to_mean_square_one(rows: Array) -> Array:
-    """The transform that makes the columns of `rows` orthogonal, each with mean square 1."""
-    return whitening(rows) * np.sqrt(len(rows))
+    return Rewritten(kind(problem, data.is_outlier, z_star, estimated=data.estimated), transform)
 
 
 def new_rows(D: Array, transform: Array) -> Array:
     """DP. Unlike a matrix product, einsum rounds equal rows alike, so duplicates still tie."""
     return np.einsum("ij,jk->ik", D, transform)
+
+
+def features(problem: Problem) -> Array | None:
+    """The rows d_i of a problem that predicts d_i·x. A loss of your own may keep them in `D`."""
+    D = getattr(problem, "D", None)
+    if isinstance(D, np.ndarray) and D.shape == (problem.m, problem.n) and D.dtype.kind in "fiub":
+        return np.asarray(D, float)
+    return None
+
+
+@per_dataset
+def prediction_factor(data: Dataset) -> Array | None:
+    """R such that ‖R(x − z)‖ is the root mean square of d_i·x − d_i·z over the good rows."""
+    D = features(data.problem)
+    return None if D is None else np.linalg.qr(D[data.good], "r") / np.sqrt(len(data.good))
+
+
+class _Transformed(Problem):
+    """A user's losses as functions of z, where x = `transform` @ z."""
+
+    def __init__(self, problem: Problem, transform: Array) -> None:
+        self._problem, self._transform = problem, transform
+        self.m, self.n = problem.m, problem.n
+
+    def losses(self, x: Array, rows: Rows) -> Array:
+        return self._problem.losses(self._transform @ x, rows)
+
+    def gradients(self, x: Array, rows: Rows) -> Array:
+        return self._problem.gradients(self._transform @ x, rows) @ self._transform

@@ -8,9 +8,9 @@ from qkl._inputs import Array, InputError
 from qkl._linalg import balanced, is_rank_deficient, row_lengths, whitening
 from qkl.datasets import Dataset, as_dataset
 from qkl.problems import LeastSquares, Problem, has_squared_loss
+from qkl.theory.bounds.noiseless import KnownNoiseless, noiseless
 from qkl.theory.coordinates import Rewritten, new_rows
-from qkl.theory.noiseless import KnownNoiseless, noiseless
-from qkl.theory.refusal import Refusal
+from qkl.theory.verdicts import Refusal
 
 #: Balancing stops when a round raises the least eigenvalue by less than this share.
 _STALLED = 1e-4

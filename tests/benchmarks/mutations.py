@@ -18,13 +18,13 @@ from pathlib import Path
 import pytest
 import scipy.stats  # noqa: F401  (Imported once, before the forks.)
 
-MACHINERY = "formulas small_sample_formulas cases gradient_noise drift ball at_solution separation"
-BOUNDS = [f"qkl/theory/{name}.py" for name in MACHINERY.split()]
+MACHINERY = "small_sample contraction gradient_noise recursion ball at_solution separation"
+BOUNDS = ["qkl/paper.py", *(f"qkl/theory/bounds/{name}.py" for name in MACHINERY.split())]
 BOUNDS += [f"qkl/theory/theorems/theorem_{name}.py" for name in "12bcde"]
 #: The quickest tests come first.
-QUICK = "as_stated tight drift at_solution separation verdicts"
+QUICK = "as_stated tight recursion at_solution separation verdicts"
 TESTS = [f"tests/theory/test_{name}.py" for name in QUICK.split()]
-TESTS += ["tests/chapters/symbolic", "tests/theory/theorems"]
+TESTS += ["tests/test_paper.py", "tests/chapters/symbolic", "tests/theory/theorems"]
 SECONDS = 300
 
 

@@ -12,7 +12,7 @@ from playwright.sync_api import expect
 import qkl
 from qkl.chapters import live
 from qkl.chapters.live.book import head
-from qkl.theory.separation import outlier_probabilities
+from qkl.theory.bounds.separation import outlier_probabilities
 
 ROOT = Path(__file__).parents[2]
 #: Six points on the line y = input, and three on y = −3, which hold a trap at k = 9 and qk = 3.

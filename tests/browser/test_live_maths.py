@@ -11,11 +11,12 @@ import pytest
 from scipy.stats import chisquare
 
 import qkl
+from qkl import paper
 from qkl._inputs import accepted_count
 from qkl.chapters.live import assets
 from qkl.sgd import step
-from qkl.theory import formulas, rank_weights, ranked_loss
-from qkl.theory.separation import outlier_probabilities
+from qkl.theory import rank_weights, ranked_loss
+from qkl.theory.bounds.separation import outlier_probabilities
 
 EXAMPLE = qkl.datasets.unit_rows(m=50, s=3).problem
 #: Small whole numbers: at the points tried its losses are exact, and many tie.
@@ -174,8 +175,8 @@ def test_theorem_1_has_the_same_verdict_and_constants_at_every_k_and_qk(js, s):
         if c.tau > 0:
             assert c.mu.lower - 2e-9 <= ours["mu"] <= c.mu.lower
         if c.applies:
-            rate = formulas.kappa_rate(ours["etaMax"] / 3, c.rho, c.chi, c.mu.lower, c.L_good)
-            assert ours["needed"] == pytest.approx(formulas.mu_needed(c.rho, c.chi))
+            rate = paper.kappa_rate(ours["etaMax"] / 3, c.rho, c.chi, c.mu.lower, c.L_good)
+            assert ours["needed"] == pytest.approx(paper.mu_needed(c.rho, c.chi))
             assert c.eta_max - 1e-7 <= ours["etaMax"] <= c.eta_max + 1e-12
             assert rate <= ours["rate"] <= rate + 1e-8
 

@@ -9,14 +9,13 @@ from scipy import stats
 import qkl
 from qkl import datasets
 from qkl.report.advice import lower_bound, measure
-from qkl.report.gaps import Gaps
-from qkl.report.survey import Survey
-from qkl.report.trials import batch
+from qkl.report.advice.trials import Runner
+from qkl.report.proofs.survey import Survey
 
 
 def advise(data, x0=None, accuracy=0.01, **fixed):
     x0 = np.zeros(data.n) if x0 is None else np.array(x0, float)
-    return measure(Survey(data, x0, accuracy, **fixed), Gaps(data, x0), seed=0).best
+    return measure(Survey(data, x0, accuracy, **fixed), seed=0).best
 
 
 def assert_delivers(advice, data, rows, x0=0, runs=100):
@@ -98,17 +97,17 @@ def test_what_the_user_fixed_is_kept(fixed):
 
 
 def test_the_seeds_that_confirm_took_no_part_in_the_choice(monkeypatch):
-    used = {"tuning": set(), "advice": set()}
-    for module, seen in used.items():
+    used, batch = [], Runner.batch
 
-        def recording(candidate, steps, seeds, gaps, seen=seen):
-            seen.update(seeds)
-            return batch(candidate, steps, seeds, gaps)
+    def recording(self, candidate, steps, seeds):
+        used.append(set(seeds))
+        return batch(self, candidate, steps, seeds)
 
-        monkeypatch.setattr(f"qkl.report.{module}.batch", recording)
+    monkeypatch.setattr(Runner, "batch", recording)
     advice = advise(datasets.unit_rows(m=50, s=3))
-    assert len(used["advice"]) == advice.trials
-    assert used["tuning"] and not used["tuning"] & used["advice"]
+    *choosing, confirming = used
+    assert len(confirming) == advice.trials
+    assert choosing and not set.union(*choosing) & confirming
 
 
 @pytest.mark.parametrize(("successes", "trials"), [(0, 20), (1, 20), (20, 20), (287, 300)])

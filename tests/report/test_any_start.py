@@ -9,7 +9,7 @@ import pytest
 
 import qkl
 from qkl import datasets
-from qkl.report.details import details
+from qkl.report.render.full_report import details
 
 NAME = "<b>t</b>"
 

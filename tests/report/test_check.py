@@ -9,8 +9,8 @@ import pytest
 
 import qkl
 from qkl import datasets
-from qkl.report.findings import Status, assess, strongest
-from qkl.theory.guarantee import Guarantee
+from qkl.report.proofs.findings import Status, assess, strongest
+from qkl.theory.verdicts import Guarantee
 
 LINE = qkl.Dataset(qkl.LeastSquares([[1]], [0]))
 

@@ -11,9 +11,9 @@ import pytest
 
 import qkl
 from qkl import datasets
-from qkl.report.findings import assess
-from qkl.report.verdict import proved
-from qkl.theory.guarantee import Guarantee
+from qkl.report.proofs.findings import assess
+from qkl.report.render.verdict import proved
+from qkl.theory.verdicts import Guarantee
 
 FEATURE, TARGET = "$\\bad{x_i}</div>价格", "it's_y"
 NAMES = ["=cmd|' /C calc'!A0", "+1+1", " @SUM(A1)", 'a,"b"\rc', "Größe", "-x", "L_i"]
@@ -99,7 +99,7 @@ def test_a_bound_that_meets_the_accuracy_only_in_the_coefficients_is_called_part
     data = qkl.Dataset(qkl.LeastSquares([[4, 0], [0, 1]], [0, 1]))
     fields = {"eta": 0.1, "floor": 1e-4, "bound": lambda t, D: 0.5**t * D + 1e-4}
     best = assess(Guarantee("Theorem Z", "book", 2, 1, True, "", **fields), data, np.zeros(2), 0.01)
-    survey = qkl.report.survey.Survey(data, np.zeros(2), 0.01)
+    survey = qkl.report.proofs.survey.Survey(data, np.zeros(2), 0.01)
     assert not best.limited
     assert proved(qkl.Report(best, [best], None, None, 0, [], survey)).startswith("Proved in part")
 
@@ -112,7 +112,7 @@ def test_a_partial_proof_quotes_the_floor_that_more_steps_lead_to():
 
 def test_a_bound_on_the_coefficients_is_turned_into_the_largest_gap_that_it_allows():
     data = qkl.Dataset(qkl.LeastSquares([[3, 0], [0, 1], [99, 99]], [3, 1, 0]), [2])
-    gaps = qkl.report.gaps.Gaps(data, np.zeros(2))
+    gaps = qkl.report.distance.PredictionGap(data, np.zeros(2))
     assert gaps.at_most(4.0) == pytest.approx(gaps(data.x_star + np.array([2, 0]))) == 18**0.5
 
 

@@ -12,8 +12,8 @@ import pytest
 
 import qkl
 from qkl import theory
+from qkl.theory.bounds.recursion import Confinement, Drift, Residue
 from qkl.theory.curvature import curvature_profile
-from qkl.theory.drift import Confinement, Drift, Residue
 from qkl.theory.theorems.theorem_e import blind_certificate
 
 norm = np.linalg.norm
@@ -229,7 +229,7 @@ def test_theorem_d(name, eta):
     result = theory.theorem_d(data, data.m, N / data.m, eta, radius=R)
     p, c = eta * b + eta**2 * C, eta**2 * norm(sizes[pool]) ** 2 / N
     assert [result.details[name] for name in ("gap", "pull", "kick")] == close([a, p, c])
-    confined = theory.ball.ball(data, R).confinement(eta)
+    confined = theory.bounds.ball.ball(data, R).confinement(eta)
     expected = eta * longest.max(), eta**2 * S**2 / N, eta * sizes[pool].max()
     assert (confined.jump, confined.spread, confined.creep) == close(expected)
     assert result.floor == close(horizon_lemma(a, p, c)[0] ** 2)
@@ -316,7 +316,7 @@ def test_the_contested_rows(radius):
     data.problem.D, data.x_star = 3 * data.problem.D, data.x_star / 3
     z, reach = np.abs(data.problem.residuals(data.x_star)), radius / 3 * np.sqrt(data.problem.L)
     lowest, highest = np.sort(z - reach)[31], np.sort(z + reach)[31]
-    rows = theory.ball.contested(data, radius / 3)
+    rows = theory.bounds.ball.contested(data, radius / 3)
     assert list(rows.good) == [i for i in range(8, 40) if z[i] + reach[i] > lowest]
     assert list(rows.outliers) == [i for i in range(8) if z[i] - reach[i] <= highest]
 

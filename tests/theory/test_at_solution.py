@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import qkl
-from qkl.theory.at_solution import at_solution
-from qkl.theory.gradient_noise import good_noise
+from qkl.theory.bounds.at_solution import at_solution
+from qkl.theory.bounds.gradient_noise import good_noise
 
 precise = np.vectorize(mpmath.mpf, otypes=[object])
 

@@ -16,9 +16,9 @@ import pytest
 import qkl
 from qkl.problems import ranking
 from qkl.theory.cells import kernel, shells
-from qkl.theory.cells.cover import Prover
 from qkl.theory.cells.frame import SQUARED, Claim, Terms, frame
-from qkl.theory.cells.probe import Probe, gains_nothing, row_terms
+from qkl.theory.cells.prover import Prover
+from qkl.theory.cells.samples import StepSamples, gains_nothing, row_terms
 
 LOSSES = [qkl.LeastSquares, qkl.Logistic, qkl.Hinge]
 each_loss = pytest.mark.parametrize("loss", LOSSES)
@@ -134,7 +134,7 @@ def test_the_chords_are_below_the_sum_at_every_price(loss):
         rows = box_bound(case.terms, box)[1]
         Q, _ = quadratics(case, rows, points)
         for price in (-1.0, 0.0, 0.3, 2.0):
-            constant = kernel.weigh(rows, price, 3, case.terms.rounding)
+            constant = kernel.set_weights(rows, price, 3, case.terms.rounding)
             exact = 3 * price + np.sum((Q - price) * accepted, axis=1)
             assert np.all(Q @ rows.weight + constant <= exact + 1e-9)
 
@@ -201,7 +201,7 @@ def test_the_allowance_for_rounding_covers_errors_of_its_own_size(loss):
 def test_a_chord_meets_the_row_at_both_ends():
     rows = kernel.workspace(1)
     rows.least[:], rows.most[:] = -1.0, 3.0
-    constant = kernel.weigh(rows, 2.0, 0, 0.0)
+    constant = kernel.set_weights(rows, 2.0, 0, 0.0)
     assert [rows.weight[0] * value + constant for value in (-1, 3)] == [-1 - 2, 0]
 
 
@@ -422,7 +422,7 @@ def test_the_boxes_that_pass_fill_the_first_box(radius):
 def test_the_probe_takes_the_exact_step(loss):
     for seed in range(0, 12, 2):
         case = Case(loss, seed)
-        probe, unit = Probe(case.view, 0.1), case.view.unit
+        probe, unit = StepSamples(case.view, 0.1), case.view.unit
         for i in case.rng.choice(np.flatnonzero((probe.error > 1e-4) & (probe.error < 1e4)), 10):
             x = case.x(np.append(probe.points[i], 1))
             after = qkl.expected_error(case.data, x, case.data.m, case.view.qk / case.data.m, 0.1)

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import qkl
-from qkl.report.survey import THEOREMS
+from qkl.report.proofs.survey import THEOREMS
 from qkl.theory import theorem_e
 
 STEPS = 3

@@ -7,8 +7,8 @@ from scipy.stats import hypergeom
 
 import qkl
 from qkl.chapters.statements.examples import fan
-from qkl.theory import crossings
-from qkl.theory.separation import (
+from qkl.theory.bounds import tie_distance
+from qkl.theory.bounds.separation import (
     outlier_gradient_bound,
     outlier_probabilities,
     separation,
@@ -43,9 +43,9 @@ def test_radius_is_the_largest_separated_ball(seed):
 
 def test_pruning_keeps_the_radius_and_a_spent_budget_gives_a_lower_bound(monkeypatch):
     whole = separation(noisy_plane(0))
-    monkeypatch.setattr(crossings, "_PAIR_BLOCK", 1)
+    monkeypatch.setattr(tie_distance, "_PAIR_BLOCK", 1)
     assert separation(noisy_plane(0)) == pytest.approx(whole)
-    monkeypatch.setattr(crossings, "_PAIR_BUDGET", -1)
+    monkeypatch.setattr(tie_distance, "_PAIR_BUDGET", -1)
     cut_short = separation(noisy_plane(0))
     assert 0 < cut_short.radius <= whole.radius and not cut_short.largest
 

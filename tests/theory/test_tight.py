@@ -5,7 +5,7 @@ import pytest
 
 import qkl
 from qkl.theory import theorem_c, theorem_d
-from qkl.theory.ball import ball
+from qkl.theory.bounds.ball import ball
 from qkl.theory.theorems.theorem_c import small_sample
 
 

@@ -18,8 +18,8 @@ from qkl.theory import (
     theorem_d,
     theorem_e,
 )
-from qkl.theory.noiseless import noiseless
-from qkl.theory.separation import separation_radius
+from qkl.theory.bounds.noiseless import noiseless
+from qkl.theory.bounds.separation import separation_radius
 
 AS_GIVEN = [theorem_1, theorem_2, corollary_2, theorem_a, theorem_b, theorem_c, theorem_d]
 THEOREMS = [*AS_GIVEN, theorem_e]

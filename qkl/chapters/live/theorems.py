@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from qkl import datasets, plots
+from qkl import datasets, paper, plots
 from qkl._inputs import accepted_count, positive, sample_size, whole_number
 from qkl.chapters.live.figure import LiveFigure, described
 from qkl.plots import BLACK, BLUE, GREY, RED, SKY
 from qkl.sgd.measure import mean_error
-from qkl.theory import formulas
+from qkl.theory.bounds.separation import outlier_probabilities
 from qkl.theory.selection import hypergeometric
-from qkl.theory.separation import outlier_probabilities
 from qkl.theory.theorems.theorem_1 import constants
 
 _ROWS, _MOST_OUTLIERS, _STEPS, _TRIALS = 50, 8, 60, 100
@@ -26,9 +25,7 @@ def theorem_1(
     figure, (left, middle, right) = plots.panels(1, 3, height=3.5)
     if c.chi is not None and c.tau > 0:
         steps = np.linspace(0, 1.4 * max(eta, c.eta_max or 0))
-        left.plot(
-            steps, formulas.kappa_rate(steps, c.rho, c.chi, c.mu.lower, c.L_good), color=BLACK
-        )
+        left.plot(steps, paper.kappa_rate(steps, c.rho, c.chi, c.mu.lower, c.L_good), color=BLACK)
     left.axvspan(0, c.eta_max or 0, color=SKY, alpha=0.5, linewidth=0, label="admissible")
     left.axhline(1, color=GREY)
     left.axvline(eta, color=RED, label="this setting")

@@ -16,9 +16,9 @@ from qkl.chapters.statements.outcome import Outcome
 from qkl.chapters.statements.search import adversary_for, worst_case
 from qkl.datasets import Dataset
 from qkl.sgd.measure import MeanError
-from qkl.theory.drift import Drift
-from qkl.theory.guarantee import Guarantee
+from qkl.theory.bounds.recursion import Drift
 from qkl.theory.selection import expected_error, selection_probabilities
+from qkl.theory.verdicts import Guarantee
 
 _SEARCHED = "exact at each x, searched over x"
 #: A check by runs fails only where the runs exceed the bound at this confidence.
@@ -58,7 +58,8 @@ def one_step(
     radius = result.radius or 30 * math.sqrt(result.floor or 1)
     adversary = adversary_for(data, k, q)
     worst = worst_case(ratio, data, radius, adversary=adversary, tries=tries)
-    method = f"exact expectation over the bound, searched over x{' and outliers' * bool(adversary)}"
+    searched = "x and outliers" if adversary else "x"
+    method = f"exact expectation over the bound, searched over {searched}"
     return Outcome(f"{result.name}, one step", "book", method, 1.0, worst.value)
 
 

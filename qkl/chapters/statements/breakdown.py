@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from qkl import paper
 from qkl._inputs import Array, InputError, accepted_count
 from qkl.datasets import Dataset, unit_rows
 from qkl.problems import LeastSquares, has_squared_loss
-from qkl.theory import formulas
-from qkl.theory.cases import cases_at
+from qkl.theory.bounds.contraction import cases_at
 from qkl.theory.curvature import curvature_profile, subset_curvature
 
 
@@ -29,9 +29,9 @@ def certified_q(data: Dataset, profile: Array, *, sharp: bool) -> float | None:
         margins = sliding_window_view(by_case, s).min(axis=1)
     else:
         L, qk = _least_squares(data).L, np.arange(s + 1, g)
-        height = formulas.quantile_factor(L[data.good].sum() / 2, formulas.nu(m, qk, s))
-        chi = np.sqrt(formulas.chi_squared(L[data.outliers].max(), height))
-        margins = profile[formulas.tau(qk, s)] / formulas.mu_needed(formulas.rho(qk, s), chi)
+        height = paper.quantile_factor(L[data.good].sum() / 2, paper.nu(m, qk, s))
+        chi = np.sqrt(paper.chi_squared(L[data.outliers].max(), height))
+        margins = profile[paper.tau(qk, s)] / paper.mu_needed(paper.rho(qk, s), chi)
     return float(s + 1 + margins.argmax()) / m if margins.max() > 1 else None
 
 
@@ -50,7 +50,7 @@ def trap(data: Dataset, q: float, *, move_rows: bool) -> Trap | None:
     turned to face one way, keeping their lengths. To find the traps of data as it is, use
     `qkl.theory.traps`.
     """
-    problem, tau = _least_squares(data), formulas.tau(accepted_count(data.m, q), data.s)
+    problem, tau = _least_squares(data), paper.tau(accepted_count(data.m, q), data.s)
     if not (data.s > 0 and data.n <= tau < len(data.good)):
         raise InputError(
             f"A trap needs an outlier, and from n to |G| − 1 accepted good rows; here s = {data.s} "

@@ -6,13 +6,13 @@ breaks without them.
 
 import numpy as np
 
+from qkl import paper
 from qkl._inputs import Array, InputError, accepted_count, positive, sample_size, whole_number
 from qkl.chapters.statements import exact
 from qkl.chapters.statements.outcome import AtLeast, Outcome
 from qkl.chapters.statements.search import adversary_for, worst_case
 from qkl.datasets import Dataset
 from qkl.problems import ALL
-from qkl.theory import formulas
 from qkl.theory.selection import expected_error, selection_probabilities
 from qkl.theory.theorems.theorem_1 import Constants, constants
 
@@ -27,7 +27,7 @@ def assumption_1(data: Dataset, k: int, q: float) -> Outcome:
     False
     """
     qk = accepted_count(sample_size(k, data.m), q)
-    margin = min(formulas.tau(qk, data.s), formulas.nu(k, qk, data.s))
+    margin = min(paper.tau(qk, data.s), paper.nu(k, qk, data.s))
     return AtLeast("Assumption 1", "paper", "counting", 1, margin)
 
 
@@ -57,7 +57,7 @@ def rule_for_k(s: int, r_sc: int, q: float) -> Outcome:
 
     def fails(k: int) -> bool:
         qk = accepted_count(k, q)
-        return bool(formulas.tau(qk, s) < r_sc or formulas.nu(k, qk, s) <= 0)
+        return bool(paper.tau(qk, s) < r_sc or paper.nu(k, qk, s) <= 0)
 
     rule = k_needed(s, r_sc, q)
     last = max(filter(fails, range(1, 4 * int(rule) + 4)), default=0)
@@ -75,7 +75,7 @@ def lemma_1(data: Dataset, k: int, q: float) -> Outcome:
     """Lemma 1: in every sample, the quantile is at most L_{G,k}*/ν times ‖x − x*‖²."""
     c = _constants(data, k, q, effort=0)
     worst = worst_case(lambda data, x: exact.highest_quantile(data, x, k, q) / data.error(x), data)
-    bound = formulas.quantile_factor(c.L_good_k, c.nu)
+    bound = paper.quantile_factor(c.L_good_k, c.nu)
     return Outcome("Lemma 1", "paper", "worst sample, searched over x", bound, worst.value)
 
 
@@ -87,7 +87,7 @@ def lemma_2(data: Dataset) -> Outcome:
 
     def least_room(data: Dataset, x: Array) -> float:
         sizes = np.sum(data.problem.gradients(x, ALL) ** 2, axis=1)
-        allowed = formulas.chi_squared(L, data.problem.losses(x, ALL))
+        allowed = paper.chi_squared(L, data.problem.losses(x, ALL))
         return -float(np.min(allowed[sizes > 0] / sizes[sizes > 0], initial=np.inf))
 
     least = -worst_case(least_room, data, radius=10).value
@@ -102,7 +102,7 @@ def lemma_3(data: Dataset, k: int, q: float, eta: float) -> Outcome:
         acceptable = data.problem.losses(x, ALL) <= exact.highest_quantile(data, x, k, q)
         return np.max(exact.step_factors(data, x, eta)[acceptable & data.is_outlier], initial=0)
 
-    bound = formulas.r_out(positive("eta", eta), c.chi)
+    bound = paper.r_out(positive("eta", eta), c.chi)
     worst = worst_case(most_harm, data, adversary=adversary_for(data, k, q, hidden=1))
     return Outcome("Lemma 3", "paper", f"worst outlier, {_ADVERSARIAL}", bound, worst.value)
 
@@ -115,7 +115,7 @@ def lemma_4(data: Dataset, k: int, q: float, eta: float, *, effort: float = 1.0)
         law = selection_probabilities(data, x, k, q)
         return exact.mean_given(exact.step_factors(data, x, eta), law, data.good) or 0.0
 
-    bound = formulas.r_good(positive("eta", eta), c.mu.lower, c.L_good)
+    bound = paper.r_good(positive("eta", eta), c.mu.lower, c.L_good)
     worst = worst_case(good_step, data, adversary=adversary_for(data, k, q))
     return Outcome("Lemma 4", "paper", f"exact expectation, {_ADVERSARIAL}", bound, worst.value)
 
@@ -128,7 +128,7 @@ def theorem_1(data: Dataset, k: int, q: float, eta: float, *, effort: float = 1.
     True
     """
     c = _constants(data, k, q, effort)
-    bound = formulas.kappa_rate(positive("eta", eta), c.rho, c.chi, c.mu.lower, c.L_good)
+    bound = paper.kappa_rate(positive("eta", eta), c.rho, c.chi, c.mu.lower, c.L_good)
     worst = worst_case(
         lambda data, x: expected_error(data, x, k, q, eta) / data.error(x),
         data,

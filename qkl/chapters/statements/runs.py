@@ -6,7 +6,7 @@ from scipy.special import ndtri
 from qkl._inputs import InputError
 from qkl.chapters.statements.outcome import Outcome
 from qkl.sgd.measure import MeanError
-from qkl.theory.guarantee import Guarantee
+from qkl.theory.verdicts import Guarantee
 
 #: The chance of failing a bound that is attained exactly, shared among the recorded steps.
 _FALSE_ALARM = 1e-3

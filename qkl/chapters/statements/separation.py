@@ -15,8 +15,8 @@ from qkl.chapters.statements.search import worst_case
 from qkl.chapters.statements.small_sample import EXACT, constants_of, one_step
 from qkl.datasets import Dataset
 from qkl.problems import ALL
-from qkl.theory.guarantee import Guarantee
-from qkl.theory.separation import outlier_probabilities
+from qkl.theory.bounds.separation import outlier_probabilities
+from qkl.theory.verdicts import Guarantee
 
 
 def assumption_4(data: Dataset, radius: float) -> Outcome:

@@ -9,16 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from qkl import theory
+from qkl import paper, theory
 from qkl._inputs import Array, InputError, accepted_count, positive, sample_size
 from qkl.chapters.statements import exact
 from qkl.chapters.statements.outcome import AtLeast, Outcome
 from qkl.chapters.statements.search import worst_case
 from qkl.datasets import Dataset
-from qkl.theory import formulas
 from qkl.theory.curvature import subset_curvature
-from qkl.theory.guarantee import Guarantee
 from qkl.theory.selection import expected_error
+from qkl.theory.verdicts import Guarantee
 
 EXACT = "exact expectation, searched over x"
 
@@ -85,7 +84,7 @@ def remark_1(
     if data.problem.L is None:
         raise InputError("Remark 1 needs the constants L_i. Use a smooth loss, with `L` set.")
     mu, L_good = subset_curvature(data, 1).lower, float(data.problem.L[data.good].max())
-    bound = formulas.kappa_rate(positive("eta", eta), pi, slope, mu, L_good)
+    bound = paper.kappa_rate(positive("eta", eta), pi, slope, mu, L_good)
     worst = worst_case(
         lambda data, x: expected_error(data, x, k, q, eta) / data.error(x), data, radius
     )
@@ -120,7 +119,7 @@ def proposition_1(data: Dataset, k: int, q: float, radius: float) -> Outcome:
 
 def remark_2(data: Dataset, k: int, q: float, radius: float) -> Outcome:
     """Remark 2: when τ > 0, Proposition 1's μ_{q,k} is at least μ*."""
-    tau = formulas.tau(accepted_count(sample_size(k, data.m), q), data.s)
+    tau = paper.tau(accepted_count(sample_size(k, data.m), q), data.s)
     if tau <= 0:
         raise InputError(f"μ* is undefined at τ = {tau}. Raise k or q until qk exceeds s.")
     claimed = profile_mean(data, k, q)

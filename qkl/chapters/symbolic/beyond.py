@@ -4,11 +4,12 @@ from collections.abc import Callable
 
 import sympy as sp
 
+from qkl import paper
 from qkl.chapters.symbolic.signs import G, L, chance, delta, eta, is_zero, mu, rooted
-from qkl.theory import cases, formulas
-from qkl.theory import small_sample_formulas as small
-from qkl.theory.drift import Drift
-from qkl.theory.gradient_noise import Noise
+from qkl.theory.bounds import contraction
+from qkl.theory.bounds import small_sample as small
+from qkl.theory.bounds.gradient_noise import Noise
+from qkl.theory.bounds.recursion import Drift
 from qkl.theory.theorems.theorem_c import SmallSample
 
 gap, pull, r, w, spare = sp.symbols("gap pull r w spare", positive=True)
@@ -39,8 +40,8 @@ def beyond_the_horizon() -> bool:
 def noisy_step() -> bool:
     r"""Theorem B: $a$, $p$ and $c$ collect the terms of the good and the outlier steps."""
     rho, lifted_push, lifted = chance, push * r + spare, chi * r + w
-    total = cases.with_outliers(Noise(beta, sigma**2, C), rho, chi, spare, w)
-    bound = total.drift(eta, cases.gap(eta, rho, push, chi, mu, L)).next_error(r**2)
+    total = contraction.with_outliers(Noise(beta, sigma**2, C), rho, chi, spare, w)
+    bound = total.drift(eta, contraction.gap(eta, rho, push, chi, mu, L)).next_error(r**2)
     good = -(1 - rho) * eta * (2 - eta * L) * mu * r**2
     good_noise = 2 * eta * beta * r + 2 * eta**2 * C * r + eta**2 * sigma**2
     outliers = rho * (2 * eta * r * lifted_push + eta**2 * lifted**2)
@@ -49,11 +50,13 @@ def noisy_step() -> bool:
 
 def zero_noise() -> bool:
     r"""Theorem B: with no noise the horizon is 0, and $1 - a$ is Theorem A's rate."""
-    quiet = cases.with_outliers(Noise(0, 0, 0), chance, chi, 0, 0).drift(eta, gap)
-    rate = (1 - chance) * formulas.r_good(eta, mu, L) + chance * (
+    quiet = contraction.with_outliers(Noise(0, 0, 0), chance, chi, 0, 0).drift(eta, gap)
+    rate = (1 - chance) * paper.r_good(eta, mu, L) + chance * (
         1 + 2 * eta * push + (eta * chi) ** 2
     )
-    return is_zero(quiet.horizon) and is_zero(1 - cases.gap(eta, chance, push, chi, mu, L) - rate)
+    return is_zero(quiet.horizon) and is_zero(
+        1 - contraction.gap(eta, chance, push, chi, mu, L) - rate
+    )
 
 
 def small_step_limit() -> bool:

@@ -5,6 +5,7 @@ from typing import Any
 
 import sympy as sp
 
+from qkl import paper
 from qkl.chapters.symbolic.signs import (
     D,
     G,
@@ -25,22 +26,21 @@ from qkl.chapters.symbolic.signs import (
     v,
     w,
 )
-from qkl.theory import formulas
-from qkl.theory import small_sample_formulas as small
+from qkl.theory.bounds import small_sample as small
 
 
 def _structural() -> tuple[Any, Any, Any, Any]:
     """(ρ, χ, μ*, L_G*) in general position under Theorem 1's structural condition."""
-    return chance, chi, formulas.mu_needed(chance, chi) + gap, L
+    return chance, chi, paper.mu_needed(chance, chi) + gap, L
 
 
 def rate_below_one() -> bool:
     r"""Theorem 1: $\kappa_{\mathrm{rate}} < 1$ exactly for $0 < \eta < \bar\eta$."""
     constants = _structural()
-    limit = formulas.eta_max(*constants)
+    limit = paper.eta_max(*constants)
 
     def excess(step: Any) -> Any:
-        return formulas.kappa_rate(step, *constants) - 1
+        return paper.kappa_rate(step, *constants) - 1
 
     return (
         is_positive(limit)
@@ -53,34 +53,34 @@ def rate_below_one() -> bool:
 def structural_condition_needed() -> bool:
     r"""Theorem 1: if $\mu^* \le \rho\chi/(1-\rho)$, no step size gives a rate below 1."""
     rho = u / (1 + u)
-    too_flat = formulas.mu_needed(rho, v) / (1 + spare)
-    return is_positive(formulas.kappa_rate(eta, rho, v, too_flat, L) - 1)
+    too_flat = paper.mu_needed(rho, v) / (1 + spare)
+    return is_positive(paper.kappa_rate(eta, rho, v, too_flat, L) - 1)
 
 
 def step_bound_is_safe() -> bool:
     r"""Theorem 1: $\bar\eta \le 2/L_G^*$, so Lemma 4 applies to every admissible step."""
-    return is_nonnegative(2 / L - formulas.eta_max(*_structural()))
+    return is_nonnegative(2 / L - paper.eta_max(*_structural()))
 
 
 def best_step() -> bool:
     r"""Theorem 1: $\eta = \bar\eta/2$ gives the smallest $\kappa_{\mathrm{rate}}$."""
     constants = _structural()
-    best = formulas.eta_best(*constants)
-    loss = formulas.kappa_rate(u * best, *constants) - formulas.kappa_rate(best, *constants)
+    best = paper.eta_max(*constants) / 2
+    loss = paper.kappa_rate(u * best, *constants) - paper.kappa_rate(best, *constants)
     return is_positive(loss / (u - 1) ** 2)
 
 
 def rates_are_nonnegative() -> bool:
     r"""Both theorems: $r_G \ge 0$ since $\mu \le L_G^*$, so a one-step bound can be iterated."""
     return is_nonnegative(
-        formulas.r_good(eta, mu, mu + spare) - mu * (eta * (mu + spare) - 1) ** 2 / (mu + spare)
+        paper.r_good(eta, mu, mu + spare) - mu * (eta * (mu + spare) - 1) ** 2 / (mu + spare)
     )
 
 
 def monotone_in_outlier_probability() -> bool:
     r"""Both theorems: for $\eta \le 2/L_G^*$ the bound grows with the outlier probability."""
     p = sp.Symbol("p")
-    first = formulas.kappa_rate(safe_eta, p, chi, mu, L)
+    first = paper.kappa_rate(safe_eta, p, chi, mu, L)
     second = small.kappa(safe_eta, p, mu, L) * D + small.offset(safe_eta, p, G)
     return is_nonnegative(sp.diff(first, p)) and is_positive(sp.diff(second, p))
 
@@ -108,10 +108,10 @@ def contracting_steps() -> bool:
 def recursion_closed_form() -> bool:
     r"""Theorem 2: the bound on $\mathbb{E}D_t$ solves its recursion and tends to the floor."""
     t, kappa, b = sp.Symbol("t", integer=True), 1 / (1 + u), spare
-    limit = formulas.recursion_limit(kappa, b)
+    limit = small.floor(kappa, b)
 
     def solution(step: Any) -> Any:
-        return formulas.recursion_solution(step, D, kappa, limit)
+        return paper.recursion_solution(step, D, kappa, limit)
 
     return (
         is_zero(solution(0) - D)
@@ -133,9 +133,9 @@ def corollary_2_from_theorem_2() -> bool:
 def effects_of_k_and_q() -> bool:
     r"""Effects of $k$ and $q$: each partial derivative has the sign that the argument needs."""
     k, q, epsilon = sp.symbols("k q epsilon", positive=True)
-    exponent = formulas.log_epsilon(k, q, v)
+    exponent = paper.log_epsilon(k, q, v)
     rate = small.kappa(safe_eta, epsilon, small.mu_separated(mu, epsilon), L)
-    floor = formulas.recursion_limit(q, w)
+    floor = small.floor(q, w)
     return (
         is_positive(-sp.diff(exponent, k).subs(v, q + gap))
         and is_positive(sp.diff(exponent, q).subs(v, q + gap))

@@ -5,6 +5,7 @@ from typing import Any
 
 import sympy as sp
 
+from qkl import paper
 from qkl.chapters.symbolic.signs import (
     L,
     chance,
@@ -17,32 +18,32 @@ from qkl.chapters.symbolic.signs import (
     u,
 )
 from qkl.chapters.symbolic.signs import safe_eta as safe
-from qkl.theory import cases, formulas
+from qkl.theory.bounds import contraction
 
 push, extra, s = sp.symbols("alpha extra s", nonnegative=True)
 
 
 def _structural() -> tuple[Any, ...]:
     """(ρ_h, χ_h^∥, χ_h, μ(h), L_G*) in general position under the structural condition."""
-    return chance, push, push + extra, formulas.mu_needed(chance, push) + gap, L
+    return chance, push, push + extra, paper.mu_needed(chance, push) + gap, L
 
 
 def _kappa(*constants: Any) -> Any:
-    return 1 - cases.gap(*constants)
+    return 1 - contraction.gap(*constants)
 
 
 def case_rate() -> bool:
     r"""Theorem A: summing over $h$ good rows and $s$ outliers gives $\kappa_h$."""
     chi = push + extra
     change = -u * mu * (2 * eta - eta**2 * L) + s * (2 * eta * push + eta**2 * chi**2)
-    return is_zero(1 + change / (u + s) - _kappa(eta, formulas.rho(u + s, s), push, chi, mu, L))
+    return is_zero(1 + change / (u + s) - _kappa(eta, paper.rho(u + s, s), push, chi, mu, L))
 
 
 def case_contracts() -> bool:
     r"""Theorem A: $\kappa_h < 1$ exactly for $0<\eta<\bar\eta_h$, and $\bar\eta_h\le 2/L_G^*$."""
     constants = _structural()
     rho, alpha, chi, curvature, _ = constants
-    limit = formulas.eta_max(rho, chi, curvature, L, alpha)
+    limit = paper.eta_max(rho, chi, curvature, L, alpha)
     return (
         is_positive(limit)
         and is_positive(1 - _kappa(limit * u / (1 + u), *constants))
@@ -58,17 +59,17 @@ def never_worse() -> bool:
     rate = _kappa(safe, rho, push, chi, mu, L)
     slopes = [sp.diff(rate, rho), sp.diff(rate, push), sp.diff(rate, chi), -sp.diff(rate, mu)]
     return all(is_nonnegative(slope.subs(rho, chance)) for slope in slopes) and is_zero(
-        _kappa(eta, rho, chi, chi, mu, L) - formulas.kappa_rate(eta, rho, chi, mu, L)
+        _kappa(eta, rho, chi, chi, mu, L) - paper.kappa_rate(eta, rho, chi, mu, L)
     )
 
 
 def blind_rate() -> bool:
     r"""Theorem E: with unit rows, the best step and its rate are those in the statement."""
     tau, total = u, s + gap
-    constants = formulas.rho(tau + s, s), 1, total / tau, 1
-    step = formulas.eta_best(*constants)
+    constants = paper.rho(tau + s, s), 1, total / tau, 1
+    step = paper.eta_max(*constants) / 2
     return is_zero(step - (total - s) / (total + s)) and is_zero(
-        formulas.kappa_rate(step, *constants) - 1 + (total - s) ** 2 / ((total + s) * (tau + s))
+        paper.kappa_rate(step, *constants) - 1 + (total - s) ** 2 / ((total + s) * (tau + s))
     )
 
 

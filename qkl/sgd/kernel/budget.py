@@ -1,7 +1,10 @@
-"""When a snapshot pays. The answer changes a run's cost, and never the run.
+"""Deciding when a snapshot is worth its cost. This changes a run's speed, and never the run.
 
-Work is counted in units of roughly one multiplication and addition. The prices lean against the
-snapshot: low for a step that scores its whole sample, and high for all that a snapshot needs.
+The rule: take a snapshot once the work that earlier ones saved, plus a twentieth of the work of
+plain steps so far, covers its price. So snapshots that save nothing slow a run by about 5% at most.
+
+Work is counted in units of roughly one multiplication and addition. The prices are cautious: low
+for a plain step, which scores its whole sample, and high for all that a snapshot needs.
 """
 
 import math
@@ -12,8 +15,9 @@ from qkl.sgd.faults import LARGEST_NORM
 from qkl.sgd.kernel.state import DENSE_ENTRIES, SNAPSHOT_RATIO, Model
 from qkl.sgd.plan import Plan
 
-#: A ledger's entries. Work that grows as the snapshot ages, its limit, and work that does not;
-#: then the prices of scoring a candidate, of searching the keys and of scoring a row in doubt.
+#: The places in a ledger. DOUBT is the work spent on rows in doubt, which grows as the snapshot
+#: ages, and ALLOWED is its limit. ROUTINE is all other work. The last three are the prices of
+#: scoring a candidate, of searching the keys, and of scoring a row in doubt.
 DOUBT, ALLOWED, ROUTINE, CANDIDATE, SEARCH, ROW = range(6)
 #: The price of asking whether a row is in the sample.
 FLAG = 3.0
@@ -38,7 +42,7 @@ def open_budget(model: Model, plan: Plan, steps: int) -> "Budget | None":
 
 
 class Budget:
-    """An account that gains what snapshots save, and a small stake, and pays for taking them."""
+    """The credit for snapshots: the work that they saved, plus `_STAKE`, less what they cost."""
 
     def __init__(self, model: Model, plan: Plan, steps: int) -> None:
         (m, n), k = model.D.shape, plan.k
@@ -90,7 +94,10 @@ class Budget:
 
 
 def _will_last(model: Model, plan: Plan) -> bool:
-    """Whether a run looks sure to take all its steps, so that it can borrow against them."""
+    """Whether a run is unlikely to end early: it has no radius, and η × mean L_i < 1 − momentum.
+
+    Such a run may spend the stake of its future steps on a first snapshot.
+    """
     rows = model.D[:: len(model.D) // 32 + 1]
     curvature = float(np.einsum("ij,ij->", rows, rows)) / len(rows) + model.ridge
     return plan.limit == LARGEST_NORM**2 and plan.eta * curvature < 1 - plan.momentum

@@ -1,4 +1,4 @@
-"""The kernel's dialect of Numba: no allocation, unsigned indices, and a hint to fetch memory."""
+"""How the kernel is compiled: with no allocation, unsigned indices, and a hint to fetch memory."""
 
 from typing import Any
 

@@ -91,7 +91,11 @@ def pick_early(model: Model, work: Workspace, qk: int, state: U64) -> tuple[U64,
 
 @inlined
 def find_quantile(scores: Array, qk: int, state: U64) -> tuple[U64, float]:
-    """The largest accepted score. Random probes narrow the bracket before a pass closes it."""
+    """The largest accepted score, which is the largest with fewer than qk scores below it.
+
+    Only a score between the highest accepted and the lowest rejected so far needs counting. So
+    random rows are tried first, to narrow that range, and then every row.
+    """
     size, accepted, rejected = len(scores), -np.inf, np.inf
     for probe in range(-(size // 4), size):
         if probe < 0:

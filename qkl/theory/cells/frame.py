@@ -17,7 +17,7 @@ import numpy as np
 from scipy import special
 
 from qkl._inputs import Array
-from qkl._linalg import whitening
+from qkl._linalg import mean_square_whitening, whitening
 from qkl._rounding import residuals, slack
 from qkl.datasets import Dataset
 from qkl.problems import Classifier, Hinge, LinearModel
@@ -139,7 +139,7 @@ def frame(data: Dataset, qk: int) -> Frame:
     else:
         loss, ridge = SQUARED, 0.0
         b, error = residuals(D, problem.y, x)
-        P = whitening(D) * math.sqrt(data.m)
+        P = mean_square_whitening(D)
         signal, noise = np.sqrt(np.mean((D @ x) ** 2)), float(np.median(np.abs(b)))
         unit = 2.0 ** (math.frexp(max(signal, noise))[1] - 1)  # dividing by it is exact
     is_noise = signal * math.sqrt(data.m) <= noise

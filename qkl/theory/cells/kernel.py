@@ -55,7 +55,7 @@ def workspace(m: int) -> Rows:
 
 @_inner
 def _largest(values: Array, count: int) -> float:
-    """The `count`-th largest value, and +∞ for a count of 0. Counting beats moving values."""
+    """The `count`-th largest value, and +∞ for a count of 0. It counts, which beats sorting."""
     reached, missed = -math.inf, math.inf
     for i in range(len(values)):
         pivot, above = values[i], 0
@@ -67,7 +67,7 @@ def _largest(values: Array, count: int) -> float:
 
 
 @_inner
-def _dip(square: float, slope: float, low: float, high: float) -> float:
+def _parabola_minimum(square: float, slope: float, low: float, high: float) -> float:
     """The least value of square·r² + slope·r for r from `low` to `high`."""
     turn = min(max(-slope / (2 * square), low), high) if square > 0 else low
     return min((square * turn + slope) * turn, (square * high + slope) * high)
@@ -90,8 +90,14 @@ def _squared_rows(
     for i in range(len(b)):
         p0, p1 = _between(b[i] * t0, b[i] * t1, rounding * size[i])
         r0, r1, square = middle[i] - spread[i] + p0, middle[i] + spread[i] + p1, 2 - damping[i]
-        above = -_dip(-square, 2 * p0, max(r0, bottom), r1) if r1 >= bottom else -math.inf
-        below = -_dip(-square, 2 * p1, r0, min(r1, -bottom)) if r0 <= -bottom else -math.inf
+        above = (
+            -_parabola_minimum(-square, 2 * p0, max(r0, bottom), r1) if r1 >= bottom else -math.inf
+        )
+        below = (
+            -_parabola_minimum(-square, 2 * p1, r0, min(r1, -bottom))
+            if r0 <= -bottom
+            else -math.inf
+        )
         rows.most[i] = max(above, below)
     for i in range(len(b)):
         pad = rounding * size[i]
@@ -100,7 +106,13 @@ def _squared_rows(
         r0, r1 = max(u0 + p0, -top), min(u1 + p1, top)
         p0, p1, r = max(p0, r0 - u1 - pad), min(p1, r1 - u0 + pad), max(-r0, r1)
         doubt = rounding * r * (2 * max(-p0, p1) + (2 + damping[i]) * r)
-        rows.least[i] = min(_dip(square, -2 * p0, r0, r1), _dip(square, -2 * p1, r0, r1)) - doubt
+        rows.least[i] = (
+            min(
+                _parabola_minimum(square, -2 * p0, r0, r1),
+                _parabola_minimum(square, -2 * p1, r0, r1),
+            )
+            - doubt
+        )
     for i in range(len(b)):
         rows.uu[i], rows.ut[i] = 2 - damping[i], 2 * (1 - damping[i]) * b[i]
     for i in range(len(b)):
@@ -134,8 +146,8 @@ def _margin_rows(terms: Terms, rows: Rows, bottom: float, top: float) -> None:
         rows.uu[i], rows.ut[i], rows.tt[i] = uu, ut, tt
         rows.loose[i] = (last - first - bend * (u1 - u0)) * (max(root - u0, u1 - root) + damping)
         doubt = 4 * terms.rounding * rows.size[i]
-        rows.least[i] = tt + _dip(uu, ut, u0, min(u1, top - b + pad)) - doubt
-        rows.most[i] = tt - _dip(-uu, -ut, max(u0, bottom - b - pad), u1)
+        rows.least[i] = tt + _parabola_minimum(uu, ut, u0, min(u1, top - b + pad)) - doubt
+        rows.most[i] = tt - _parabola_minimum(-uu, -ut, max(u0, bottom - b - pad), u1)
 
 
 @_entry
@@ -171,7 +183,7 @@ def describe(terms: Terms, rows: Rows, t0: float, t1: float, extent: float) -> i
 
 
 @_entry
-def weigh(rows: Rows, price: float, count: int, rounding: float) -> float:
+def set_weights(rows: Rows, price: float, count: int, rounding: float) -> float:
     """Set each row's weight at this price, and return the constant term of the bound."""
     least, most, size, weight = rows.least, rows.most, rows.size, rows.weight
     total, scale = count * price, count * abs(price)
@@ -264,7 +276,7 @@ def box_bound(terms: Terms, rows: Rows, box: Array, room: Array, y: Array) -> fl
     t = box[0, n]
     count = describe(terms, rows, t - box[1, n], t + box[1, n], extent)
     price = _price(rows, count, -_lowest(terms.shared, box, rounding, room, y), t)
-    constant = weigh(rows, price, count, rounding)
+    constant = set_weights(rows, price, count, rounding)
 
     for k in range(n + 1):
         total = 0.0

@@ -26,7 +26,7 @@ def shell_bound(terms: Terms, rows: kernel.Rows, r: Range, t: Range) -> float:
     count = kernel.describe(terms, rows, *t, r[1])
 
     def bound(price: float) -> float:
-        constant = kernel.weigh(rows, price, count, terms.rounding)
+        constant = kernel.set_weights(rows, price, count, terms.rounding)
         form, w = count * terms.shared, rows.weight
         form[:-1, :-1] += (a * (w * rows.uu)) @ a.T
         form[:-1, -1] += a @ (w * rows.ut) / 2

@@ -46,7 +46,7 @@ def leverage_bound(rows: WhitenedRows) -> Array:
 
 
 def moment_bound(rows: WhitenedRows) -> Array:
-    """Numbers of mean 1 and small variance keep a mean near 1 when the largest are removed."""
+    """Of g numbers with mean 1 and variance V, any h sum to at least h − √(V h (g − h))."""
     h = np.arange(1, rows.g + 1)
     return _from_share(rows, (h - np.sqrt(_variance_bound(rows) * h * (rows.g - h))) / rows.g)
 

@@ -73,7 +73,9 @@ class LeastSquaresCurvature:
     def flattest_direction(self, h: int, effort: float) -> Array:
         """The best direction for h rows that the search finds."""
         directions, sums = self._pool
-        starts = directions[np.argsort(sums[:, self._rung(h)])[: 2 + int(min(10 * effort, 1e3))]]
+        starts = directions[
+            np.argsort(sums[:, self._nearest_size(h)])[: 2 + int(min(10 * effort, 1e3))]
+        ]
         return search.flattest_direction(self.rows, starts, h, _QUICK_SEARCH + effort * WORK / 10)
 
     def _lower_profile(self, effort: float) -> Array:
@@ -83,7 +85,7 @@ class LeastSquaresCurvature:
         lower = np.maximum(self._closed_form, boxes.grid_bound(self.rows, side))
         # A fixed grid is too coarse for small subsets, so a few sizes get boxes of their own.
         directions, sums = self._pool
-        for h, along in reversed(list(zip(self._ladder, sums.T, strict=True))):
+        for h, along in reversed(list(zip(self._sizes, sums.T, strict=True))):
             if side >= 5 and h >= self.rows.n and lower[h - 1] < along.min() / (2 * h):
                 w = directions[along.argmin()]
                 bound, _ = boxes.branch_and_bound(self.rows, h, w, effort * WORK / 20)
@@ -96,8 +98,8 @@ class LeastSquaresCurvature:
         rows = self.rows
         sizes = np.arange(1, rows.g + 1)
         upper = np.full(rows.g, np.inf)
-        for h in self._ladder:
-            w = self.flattest_direction(h, effort / len(self._ladder))
+        for h in self._sizes:
+            w = self.flattest_direction(h, effort / len(self._sizes))
             upper = np.minimum(upper, np.cumsum(np.sort(rows.squares(w))) / sizes)
             if rows.witness(w, h)[0] == 0:
                 upper[:h] = 0
@@ -112,17 +114,18 @@ class LeastSquaresCurvature:
         return np.maximum.accumulate(closed_form_bound(self.rows))
 
     @cached_property
-    def _ladder(self) -> list[int]:
+    def _sizes(self) -> list[int]:
+        """The few values of h that get a search of their own."""
         shares = np.array([0.1, 0.3, 0.5, 0.7, 0.8, 0.9, 0.97, 1])
         return np.unique(np.ceil(shares * self.rows.g).astype(int)).tolist()
 
-    def _rung(self, h: int) -> int:
-        return int(np.argmin(np.abs(np.array(self._ladder) - h)))
+    def _nearest_size(self, h: int) -> int:
+        return int(np.argmin(np.abs(np.array(self._sizes) - h)))
 
     @cached_property
     def _pool(self) -> tuple[Array, Array]:
-        """Starting directions, and the trimmed sum along each at every size of the ladder."""
-        rows, places = self.rows, np.array(self._ladder) - 1
+        """Starting directions, and the trimmed sum along each at each of `_sizes`."""
+        rows, places = self.rows, np.array(self._sizes) - 1
         directions = search.starting_directions(rows)
         sums = np.array([np.cumsum(np.sort((rows.A @ w) ** 2))[places] for w in directions])
         return directions, sums / np.sum((directions @ rows.T.T) ** 2, axis=1)[:, None]

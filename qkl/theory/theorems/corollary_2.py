@@ -2,9 +2,8 @@
 
 from qkl.datasets import Dataset
 from qkl.problems import Problem
-from qkl.theory.guarantee import Guarantee
-from qkl.theory.request import Request
 from qkl.theory.theorems.theorem_2 import on_ball
+from qkl.theory.verdicts import Guarantee, Request
 
 
 def corollary_2(

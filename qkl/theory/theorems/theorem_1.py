@@ -6,37 +6,31 @@ from typing import Any
 
 import numpy as np
 
+from qkl import paper
 from qkl.datasets import Dataset
 from qkl.problems import Problem
-from qkl.theory import formulas
-from qkl.theory.assumptions import (
+from qkl.theory.bounds.assumptions import (
     REMEDIES,
     SAMPLING,
     Assumption,
     assumptions,
     miscounted,
 )
-from qkl.theory.at_solution import smoothness_constants
-from qkl.theory.cases import (
+from qkl.theory.bounds.at_solution import smoothness_constants
+from qkl.theory.bounds.contraction import (
     Cases,
     End,
+    PaperCase,
     accepted_noise,
-    comparison,
-    judge,
+    check_contraction,
     quantile_bound,
     sharp_cases,
+    structural_condition,
 )
+from qkl.theory.bounds.recursion import Drift, guarantee_fields
+from qkl.theory.bounds.separation import outlier_probabilities
 from qkl.theory.curvature.profile import Curvature, interval_for, profile_for
-from qkl.theory.drift import (
-    Drift,
-    promises,
-)
-from qkl.theory.guarantee import Guarantee
-from qkl.theory.refusal import Refusal
-from qkl.theory.request import Request
-from qkl.theory.separation import (
-    outlier_probabilities,
-)
+from qkl.theory.verdicts import Guarantee, Refusal, Request
 
 
 @dataclass(frozen=True)
@@ -152,7 +146,7 @@ def _evaluate(
     whose: Any = ("Theorem A", "book") if sharp else ("Theorem 1", "paper")
     asked = Request.read(whose[0], whose[1], source, k, q, eta, effort, radius)
     data, k, qk, s = asked.data, asked.k, asked.qk, asked.data.s
-    tau, nu, rho = formulas.tau(qk, s), formulas.nu(k, qk, s), formulas.rho(qk, s)
+    tau, nu, rho = paper.tau(qk, s), paper.nu(k, qk, s), paper.rho(qk, s)
     checks = assumptions(data, k, qk / k, asked.effort, sharp=sharp)
     mu = interval_for(data, max(tau, 1), asked.effort)
     L_good, L_out, L_good_k, chi = _smoothness(asked, nu, sharp)
@@ -161,7 +155,7 @@ def _evaluate(
         if sharp:
             return sharp_cases(data, k, qk, asked.effort, end)
         one = np.array([[rho], [chi], [chi], [getattr(mu, end)]], dtype=float)
-        return Cases(one[0], one[1], one[2], one[3], L_good or 0.0).rounded(data, end)
+        return PaperCase(one[0], one[1], one[2], one[3], L_good or 0.0).rounded(data, end)
 
     proved = cases("lower") if chi is not None and tau >= 1 else None
     eta_max, eta_best = (proved.eta_max, proved.eta_best) if proved else (None, None)
@@ -170,17 +164,21 @@ def _evaluate(
     details = {"tau": tau, "nu": nu, "rho": rho, **sizes, "eta_max": eta_max}
     details |= {"mu_lower": mu.lower, "mu_upper": mu.upper if mu.upper < math.inf else None}
 
-    refusal = _failed(asked, checks, sharp) or (proved and judge(cases, eta)) or _unknown(checks)
+    refusal = (
+        _failed(asked, checks, sharp)
+        or (proved and check_contraction(cases, eta))
+        or _unknown(checks)
+    )
     if refusal:
         result = asked.refuse(refusal, eta=eta, details=details)
     else:
         assert proved and eta
         residue = accepted_noise(data, qk, proved).residue(eta)
         result = asked.grant(
-            f"every assumption holds and {comparison(proved, 'at least')}",
+            f"every assumption holds and {structural_condition(proved, 'at least')}",
             eta=eta,
             details=details,
-            **promises(Drift(proved.gap(eta), 0.0, 0.0), residue, data.x_star),
+            **guarantee_fields(Drift(proved.gap(eta), 0.0, 0.0), residue, data.x_star),
         )
     return Constants(
         *(k, qk / k, qk, s, tau, nu, rho, chi, L_good, L_out, L_good_k, mu, eta_max, eta_best, eta),
@@ -199,12 +197,12 @@ def _smoothness(asked: Request, nu: int, sharp: bool) -> tuple[float | None, ...
     if (L := smoothness_constants(data)) is None:
         return None, None, None, None
     good, L_out = np.sort(L[data.good]), float(L[data.outliers].max(initial=0))
-    L_good_k, height = float(good[-asked.k :].sum() / 2), None
+    L_good_k, chi = float(good[-asked.k :].sum() / 2), None
     if sharp and nu >= 0:
         height = float(quantile_bound(data, nu + 1, profile_for(data, asked.effort).lower)) / 2
+        chi = math.sqrt(paper.chi_squared(L_out, height))
     elif nu > 0:
-        height = formulas.quantile_factor(L_good_k, nu)
-    chi = None if height is None else math.sqrt(formulas.chi_squared(L_out, height))
+        chi = paper.chi(L_out, L_good_k, nu)
     return float(good[-1]), L_out, L_good_k, chi
 
 

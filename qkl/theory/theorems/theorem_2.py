@@ -7,29 +7,21 @@ from typing import Any
 from qkl._rounding import up
 from qkl.datasets import Dataset
 from qkl.problems import Problem
-from qkl.theory import small_sample_formulas as small
-from qkl.theory.assumptions import (
-    irregular,
-)
-from qkl.theory.at_solution import smoothness_constants
-from qkl.theory.curvature.profile import interval_for
-from qkl.theory.drift import (
-    Drift,
-    leave_by_count,
-    promises,
-)
-from qkl.theory.gradient_noise import good_step_residue
-from qkl.theory.guarantee import Guarantee
-from qkl.theory.noiseless import noisy
-from qkl.theory.refusal import Refusal
-from qkl.theory.request import Request
-from qkl.theory.separation import (
+from qkl.theory.bounds import small_sample as small
+from qkl.theory.bounds.assumptions import irregular
+from qkl.theory.bounds.at_solution import smoothness_constants
+from qkl.theory.bounds.gradient_noise import good_step_residue
+from qkl.theory.bounds.noiseless import noisy
+from qkl.theory.bounds.recursion import Drift, guarantee_fields, leave_by_count
+from qkl.theory.bounds.separation import (
     outlier_gradient_bound,
     outlier_probabilities,
     rounded_chances,
     separation,
     unseparated,
 )
+from qkl.theory.curvature.profile import interval_for
+from qkl.theory.verdicts import Guarantee, Refusal, Request
 
 
 def theorem_2(
@@ -125,7 +117,9 @@ def on_ball(asked: Request, hoeffding: bool) -> Guarantee:
         details=details,
         radius=ball,
         leave=partial(leave_by_count, radius=ball, outward=outward, creep=creep) if ball else None,
-        **promises(Drift(gap, 0.0, small.offset(eta, safe_pi, G_out)), residue, data.x_star),
+        **guarantee_fields(
+            Drift(gap, 0.0, small.offset(eta, safe_pi, G_out)), residue, data.x_star
+        ),
     )
 
 

@@ -1,12 +1,12 @@
 """Theorem A, this book's: Theorem 1 with tighter accounts of the quantile and the outliers.
 
-Its cases are in `qkl.theory.cases`, and it shares Theorem 1's assumptions and verdict.
+Its cases are in `qkl.theory.bounds.contraction`, and it shares Theorem 1's assumptions and verdict.
 """
 
 from qkl.datasets import Dataset
 from qkl.problems import Problem
-from qkl.theory.guarantee import Guarantee
 from qkl.theory.theorems.theorem_1 import theorem_1
+from qkl.theory.verdicts import Guarantee
 
 
 def theorem_a(

@@ -4,24 +4,28 @@ from collections.abc import Callable
 from dataclasses import asdict
 from functools import partial
 
+from qkl import paper
 from qkl.datasets import Dataset
 from qkl.problems import Problem
-from qkl.theory import formulas
-from qkl.theory.assumptions import CURVED, REMEDIES, irregular, miscounted
-from qkl.theory.cases import (
+from qkl.theory.bounds.assumptions import CURVED, REMEDIES, irregular, miscounted
+from qkl.theory.bounds.contraction import (
     Cases,
     End,
     accepted_noise,
-    judge,
+    check_contraction,
     sharp_cases,
 )
+from qkl.theory.bounds.gradient_noise import standard_error
+from qkl.theory.bounds.noiseless import noiseless
+from qkl.theory.bounds.recursion import (
+    Drift,
+    Residue,
+    guarantee_fields,
+    rate_below_one,
+    settling_step,
+)
 from qkl.theory.curvature.profile import interval_for
-from qkl.theory.drift import Drift, Residue, factor, promises, settling_step
-from qkl.theory.gradient_noise import standard_error
-from qkl.theory.guarantee import Guarantee
-from qkl.theory.noiseless import noiseless
-from qkl.theory.refusal import Refusal
-from qkl.theory.request import Request
+from qkl.theory.verdicts import Guarantee, Refusal, Request
 
 
 def theorem_b(
@@ -71,13 +75,13 @@ def theorem_b(
     eta = asked.eta
     if eta is None and (fastest := proved.eta_best):
         eta = settling_step(drift_at, fastest, standard_error(data, float(proved.mu.max())))
-    if refusal := judge(cases, eta):
+    if refusal := check_contraction(cases, eta):
         return asked.refuse(refusal)
     assert eta
     drift = drift_at(eta)
-    fields = promises(drift, noise.residue(eta) if is_noiseless else Residue(), data.x_star)
+    fields = guarantee_fields(drift, noise.residue(eta) if is_noiseless else Residue(), data.x_star)
     if not is_noiseless:
-        fields |= {"kappa": factor(drift.root_slack), "bound": drift.root_bound}
+        fields |= {"kappa": rate_below_one(drift.root_slack), "bound": drift.root_bound}
     return asked.grant(
         f"the good rows' curvature outweighs the outliers, up to a horizon of {drift.horizon:.3g}",
         eta=eta,
@@ -95,7 +99,7 @@ def _miscounted(asked: Request) -> Refusal | None:
 
 
 def _flat(asked: Request) -> Refusal | None:
-    tau = formulas.tau(asked.qk, asked.data.s)
+    tau = paper.tau(asked.qk, asked.data.s)
     if interval_for(asked.data, tau, asked.effort).upper > 0:
         return None
     return Refusal(False, f"some set of {tau} good losses has no curvature", REMEDIES[CURVED])

@@ -6,32 +6,30 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from qkl import paper
 from qkl._inputs import Array
 from qkl._rounding import up
 from qkl.datasets import Dataset
 from qkl.problems import Problem, has_squared_loss
-from qkl.theory import formulas
-from qkl.theory.assumptions import irregular
-from qkl.theory.at_solution import SquaredLoss, at_solution
-from qkl.theory.ball import separated_radius
-from qkl.theory.cache import per_dataset
-from qkl.theory.cases import profile_at
-from qkl.theory.crossings import tie_free_radius
-from qkl.theory.curvature.profile import interval_for
-from qkl.theory.drift import Confinement, Drift, Residue, confining_step
-from qkl.theory.gradient_noise import good_step_residue
-from qkl.theory.guarantee import Guarantee
-from qkl.theory.noiseless import noisy
-from qkl.theory.refusal import Refusal, step_too_long
-from qkl.theory.request import Request
-from qkl.theory.selection import hypergeometric
-from qkl.theory.separation import (
+from qkl.theory.bounds.assumptions import irregular
+from qkl.theory.bounds.at_solution import SquaredLoss, at_solution
+from qkl.theory.bounds.ball import separated_radius
+from qkl.theory.bounds.contraction import profile_at
+from qkl.theory.bounds.gradient_noise import good_step_residue
+from qkl.theory.bounds.noiseless import noisy
+from qkl.theory.bounds.recursion import Confinement, Drift, Residue, confining_step
+from qkl.theory.bounds.separation import (
     outlier_gradient_bound,
     outlier_probabilities,
     rounded_chances,
     separation,
     unseparated,
 )
+from qkl.theory.bounds.tie_distance import tie_free_radius
+from qkl.theory.cache import per_dataset
+from qkl.theory.curvature.profile import interval_for
+from qkl.theory.selection import hypergeometric
+from qkl.theory.verdicts import Guarantee, Refusal, Request, step_too_long
 
 
 class SmallSample(NamedTuple):
@@ -47,7 +45,7 @@ class SmallSample(NamedTuple):
 
     def drift(self, eta: Any) -> Drift:
         """The one-step bound, for η ≤ 2/L_G*."""
-        gap, step = formulas.good_gap(eta, self.mu, self.L_good), eta * self.G_out
+        gap, step = paper.good_gap(eta, self.mu, self.L_good), eta * self.G_out
         return Drift(gap, self.pi * step, self.pi * step * step)
 
     def confinement(self, eta: float, data: Dataset | None = None) -> Confinement:
@@ -115,7 +113,7 @@ def theorem_c(
         f"with probability at most {setting.pi:.3g}",
         eta=eta,
         details=setting._asdict() | asdict(drift) | {"G_O": setting.G_out, "delta": delta},
-        **confined.promises(data.x_star),
+        **confined.guarantee_fields(data.x_star),
     )
 
 

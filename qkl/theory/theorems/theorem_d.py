@@ -7,16 +7,12 @@ import numpy as np
 from qkl._linalg import is_rank_deficient
 from qkl.datasets import Dataset
 from qkl.problems import Problem
-from qkl.theory.assumptions import irregular
-from qkl.theory.at_solution import at_solution
-from qkl.theory.ball import Ball, ball, default_ball
+from qkl.theory.bounds.assumptions import irregular
+from qkl.theory.bounds.at_solution import at_solution
+from qkl.theory.bounds.ball import Ball, ball, default_ball
+from qkl.theory.bounds.recursion import confining_step
 from qkl.theory.cache import per_dataset
-from qkl.theory.drift import (
-    confining_step,
-)
-from qkl.theory.guarantee import Guarantee
-from qkl.theory.refusal import Refusal, step_too_long
-from qkl.theory.request import Request
+from qkl.theory.verdicts import Guarantee, Refusal, Request, step_too_long
 
 
 def theorem_d(
@@ -69,7 +65,7 @@ def theorem_d(
         details=region.noise._asdict()
         | asdict(confined.drift)
         | {"crossings": region.crossings, "eta_max": limit},
-        **confined.promises(data.x_star),
+        **confined.guarantee_fields(data.x_star),
     )
 
 

@@ -8,22 +8,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from qkl import paper
 from qkl._inputs import whole_number
 from qkl._rounding import EPS, down, residuals, up
 from qkl.datasets import Dataset
 from qkl.problems import Problem, has_squared_loss
-from qkl.theory import formulas
+from qkl.theory.bounds.noiseless import noisy
+from qkl.theory.bounds.recursion import floor_with
 from qkl.theory.cache import per_dataset
 from qkl.theory.curvature import curvature_profile
-from qkl.theory.drift import (
-    floor_with,
-)
-from qkl.theory.guarantee import Guarantee
-from qkl.theory.noiseless import noisy
 from qkl.theory.preconditioning import Preconditioned, obstacle, precondition
-from qkl.theory.refusal import Refusal
-from qkl.theory.request import Request
 from qkl.theory.theorems.theorem_a import theorem_a
+from qkl.theory.verdicts import Guarantee, Refusal, Request
 
 
 def theorem_e(
@@ -59,7 +55,7 @@ def theorem_e(
     if isinstance(new := _rewritten(asked.data), Refusal):
         return asked.refuse(new)
     inner = theorem_a(new.data, asked.k, asked.qk / asked.k, asked.eta, asked.effort)
-    back = _way_back(asked.data)
+    back = _distortion(asked.data)
     distortion = (back.stretch * back.shrink) * (back.stretch * back.shrink)
     result = replace(
         inner,
@@ -100,7 +96,7 @@ class _WayBack(NamedTuple):
 
 
 @per_dataset
-def _way_back(data: Dataset) -> _WayBack:
+def _distortion(data: Dataset) -> _WayBack:
     new, n, norm = _rewritten(data), data.n, np.linalg.norm
     assert isinstance(new, Preconditioned)
     T, inverse = new.transform, np.linalg.inv(new.transform)
@@ -136,14 +132,12 @@ def blind_certificate(
     """
     m = new.data.m
     counts = np.arange((m + 1) // 2)
-    rho = formulas.rho(m - counts, counts)
+    rho = paper.rho(m - counts, counts)
     mu = down(curvature_profile(new.problem, effort).lower[m - 2 * counts], m)
     L = up(float(new.problem.L.max()), new.data.n)  # 1, up to rounding; it is χ too
-    proved = np.flatnonzero(mu > formulas.mu_needed(rho, L))
+    proved = np.flatnonzero(mu > paper.mu_needed(rho, L))
     s = int(proved.max(initial=0)) if s is None else whole_number("s", s, 0, m)
     if s not in proved:
         return None
-    eta = float(formulas.eta_best(rho[s], L, mu[s], L))
-    return BlindCertificate(
-        s, (m - s) / m, eta, float(formulas.kappa_rate(eta, rho[s], L, mu[s], L))
-    )
+    eta = float(paper.eta_max(rho[s], L, mu[s], L)) / 2
+    return BlindCertificate(s, (m - s) / m, eta, float(paper.kappa_rate(eta, rho[s], L, mu[s], L)))

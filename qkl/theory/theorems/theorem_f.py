@@ -9,13 +9,11 @@ import numpy as np
 from qkl._rounding import down, up
 from qkl.datasets import Dataset
 from qkl.problems import Problem, built_in, has_squared_loss
+from qkl.theory.bounds.noiseless import noiseless
+from qkl.theory.bounds.recursion import Confinement, Drift, Residue, guarantee_fields
 from qkl.theory.cache import per_dataset
 from qkl.theory.cells.frame import RANGE, SQUARED, Claim, Frame, frame
-from qkl.theory.drift import Confinement, Drift, Residue, promises
-from qkl.theory.guarantee import Guarantee
-from qkl.theory.noiseless import noiseless
-from qkl.theory.refusal import Refusal
-from qkl.theory.request import Request
+from qkl.theory.verdicts import Guarantee, Refusal, Request
 
 _SPENT = Refusal(
     None,
@@ -88,7 +86,7 @@ def _search(
     data: Dataset, qk: int, eta: float | None, effort: float, radius: float | None
 ) -> Refusal | tuple[Refusal | str, dict[str, Any]]:
     """A refusal or the reason that the theorem applies, and the other fields of the answer."""
-    from qkl.theory.cells.ladder import Ladder, fits  # It loads Numba, so it is imported late.
+    from qkl.theory.cells.claims import ClaimSearch, fits  # It loads Numba, so it is imported late.
 
     if not fits(data.m, data.n, effort):
         return _SPENT
@@ -98,13 +96,13 @@ def _search(
     if reach and not 1 / RANGE < reach < RANGE:
         return _EXTREME
     is_noiseless = has_squared_loss(data.problem) and bool(noiseless(data)[0])
-    ladder = Ladder(view, eta, reach)
-    proof = ladder.climb(effort, is_noiseless)
-    witness = ladder.probe.witness(proof.claim.radius if proof else reach or math.inf)
+    search = ClaimSearch(view, eta, reach)
+    proof = search.best(effort, is_noiseless)
+    witness = search.samples.witness(proof.claim.radius if proof else reach or math.inf)
     details = {"witness": witness * view.unit**2}
     if proof:
         claim, shells, boxes = proof
-        is_rounding = is_noiseless and claim.floor < 1e-9 * ladder.start
+        is_rounding = is_noiseless and claim.floor < 1e-9 * search.start
         if eta is None and claim.radius < math.inf:
             claim = _confined(view, claim)
         drift, residue, where = _drift(view, claim), Residue(), "at every x"
@@ -113,21 +111,22 @@ def _search(
         details |= {"a": drift.gap, "c": drift.kick, "shells": shells, "boxes": boxes}
         if is_rounding:
             drift, residue = replace(drift, kick=0.0), Residue(kick=drift.kick)
-        fields = promises(drift, residue, data.x_star)
+        fields = guarantee_fields(drift, residue, data.x_star)
         if claim.radius < math.inf:
             ball = replace(_ball(view, claim), drift=drift, residue=residue)
-            fields, where = ball.promises(data.x_star), f"within {ball.radius:.3g} of x*"
+            fields, where = ball.guarantee_fields(data.x_star), f"within {ball.radius:.3g} of x*"
         how = f"on {boxes:,} boxes" if boxes else "in closed form"
         fields |= {"eta": claim.eta, "details": details}
         return f"the bound on one step is proved {where}, {how}", fields
-    if not witness > ladder.start / 2:
+    if not witness > search.start / 2:
         return _SPENT, {"details": details}
     step = f"a step with η = {eta:.3g}" if eta else "a step of any size"
     reason = (
         f"{step} raises the mean of ‖x − x*‖² at a point {witness**0.5 * view.unit:.3g} from x*, "
         f"so no floor below {details['witness']:.3g} can hold"
     )
-    remedy = f"Try {'a smaller η, ' * bool(eta)}another q, or a small radius and a start within it."
+    changes = "a smaller η, another q" if eta else "another q"
+    remedy = f"Try {changes}, or a small radius and a start within it."
     # A witness rules out low floors. It leaves open a higher one, or a smaller ball.
     return Refusal(None, reason, remedy), {"details": details}
 

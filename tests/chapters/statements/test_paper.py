@@ -7,14 +7,16 @@ import numpy as np
 import pytest
 
 import qkl
+from qkl import paper
 from qkl.chapters.statements import exact, examples
 from qkl.chapters.statements import large_sample as large
 from qkl.chapters.statements import separation as separated
 from qkl.chapters.statements import small_sample as small
 from qkl.chapters.statements.runs import against_runs
 from qkl.sgd.measure import mean_error
-from qkl.theory import corollary_2, formulas, small_sample_formulas
-from qkl.theory.separation import outlier_probabilities, separation_radius
+from qkl.theory import corollary_2
+from qkl.theory.bounds import small_sample as small_sample_formulas
+from qkl.theory.bounds.separation import outlier_probabilities, separation_radius
 from qkl.theory.theorems import theorem_2
 
 ROWS, FAN = qkl.datasets.unit_rows(m=200, s=4), examples.fan()
@@ -48,17 +50,17 @@ def inflated(module, name, field, factor):
 
 
 TOO_STRONG = {
-    "assumption_1": (lambda: large.assumption_1(ROWS, 200, 0.975), scaled(formulas, "nu", 0)),
+    "assumption_1": (lambda: large.assumption_1(ROWS, 200, 0.975), scaled(paper, "nu", 0)),
     "assumption_2": (
         lambda: large.assumption_2(ROWS, 200, 0.8),
         inflated(large, "constants", "mu", lambda mu: replace(mu, lower=1.01 * mu.lower)),
     ),
     "rule_for_k": (lambda: large.rule_for_k(10, 4, 0.75), scaled(large, "k_needed", 0.99)),
-    "lemma_1": (lambda: large.lemma_1(ROWS, 200, 0.8), scaled(formulas, "quantile_factor", 0.1)),
-    "lemma_2": (lambda: large.lemma_2(ROWS), scaled(formulas, "chi_squared", 0.999)),
-    "lemma_3": (lambda: large.lemma_3(ROWS, 200, 0.8, 0.5), scaled(formulas, "r_out", 0.4)),
-    "lemma_4": (lambda: large.lemma_4(ROWS, 200, 0.8, 0.5), scaled(formulas, "r_good", 0.999)),
-    "theorem_1": (lambda: large.theorem_1(ROWS, 200, 0.8, 0.5), scaled(formulas, "r_out", 0.4)),
+    "lemma_1": (lambda: large.lemma_1(ROWS, 200, 0.8), scaled(paper, "quantile_factor", 0.1)),
+    "lemma_2": (lambda: large.lemma_2(ROWS), scaled(paper, "chi_squared", 0.999)),
+    "lemma_3": (lambda: large.lemma_3(ROWS, 200, 0.8, 0.5), scaled(paper, "r_out", 0.4)),
+    "lemma_4": (lambda: large.lemma_4(ROWS, 200, 0.8, 0.5), scaled(paper, "r_good", 0.999)),
+    "theorem_1": (lambda: large.theorem_1(ROWS, 200, 0.8, 0.5), scaled(paper, "r_out", 0.4)),
     "assumption_3": (
         lambda: small.assumption_3(CLUSTERS, 10, 0.3, 0.5),
         scaled(theorem_2, "outlier_gradient_bound", 0.99),
@@ -69,16 +71,16 @@ TOO_STRONG = {
     ),
     "remark_1": (
         lambda: small.remark_1(FADING, 1, 1, 0.5, 0.3, pi=0.1, slope=1.8),
-        scaled(formulas, "kappa_rate", 0.99),
+        scaled(paper, "kappa_rate", 0.99),
     ),
     "proposition_1": (
         lambda: small.proposition_1(TINY, 14, 0.5, 1),
         inflated(small, "subset_curvature", "lower", lambda mu: 1.01 * mu),
     ),
-    "remark_2": (lambda: small.remark_2(TINY, 8, 0.75, 10), scaled(formulas, "tau", 2)),
+    "remark_2": (lambda: small.remark_2(TINY, 8, 0.75, 10), scaled(paper, "tau", 2)),
     "proposition_2": (
         lambda: separated.proposition_2(FAN, 50, 0.6, 2),
-        scaled(formulas, "log_epsilon", 8),
+        scaled(paper, "log_epsilon", 8),
     ),
     "corollary_1": (
         lambda: separated.corollary_1(FAN, 200, 0.5, 2),

@@ -1,9 +1,9 @@
 import pytest
 
 from qkl.chapters.symbolic import beyond
-from qkl.theory import cases
-from qkl.theory.drift import Drift
-from qkl.theory.gradient_noise import Noise
+from qkl.theory.bounds import contraction
+from qkl.theory.bounds.gradient_noise import Noise
+from qkl.theory.bounds.recursion import Drift
 from qkl.theory.theorems.theorem_c import SmallSample
 
 DERIVATIONS = {d.__name__: d for group in beyond.DERIVATIONS.values() for d in group}
@@ -18,8 +18,8 @@ SLIPS = {
     "horizon_is_fixed": HALF_HORIZON,
     "tangent_form": WHOLE_GAP,
     "beyond_the_horizon": WHOLE_GAP,
-    "noisy_step": (cases, "with_outliers", lambda good, *_: good),
-    "zero_noise": (cases, "gap", lambda eta, rho, push, chi, mu, L: 2 * eta * mu),
+    "noisy_step": (contraction, "with_outliers", lambda good, *_: good),
+    "zero_noise": (contraction, "gap", lambda eta, rho, push, chi, mu, L: 2 * eta * mu),
     "small_step_limit": HALF_HORIZON,
     "free_young_parameter": (SmallSample, "drift", lambda c, eta: Drift(eta * c.mu, 0, 0)),
     "exact_second_moment": WITHOUT_COUPLING,

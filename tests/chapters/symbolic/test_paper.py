@@ -1,8 +1,8 @@
 import pytest
 
+from qkl import paper
 from qkl.chapters.symbolic import paper as symbolic
-from qkl.theory import formulas
-from qkl.theory import small_sample_formulas as small
+from qkl.theory.bounds import small_sample as small
 
 
 @pytest.mark.parametrize("derivation", symbolic.DERIVATIONS)
@@ -23,17 +23,17 @@ def negated(formula):
 
 
 SLIPS = {
-    "rate_below_one": (formulas, "eta_max", halved),
-    "structural_condition_needed": (formulas, "mu_needed", doubled),
-    "step_bound_is_safe": (formulas, "eta_max", doubled),
-    "best_step": (formulas, "eta_best", halved),
-    "rates_are_nonnegative": (formulas, "r_good", negated),
-    "monotone_in_outlier_probability": (formulas, "r_out", halved),
+    "rate_below_one": (paper, "eta_max", halved),
+    "structural_condition_needed": (paper, "mu_needed", doubled),
+    "step_bound_is_safe": (paper, "eta_max", doubled),
+    "best_step": (paper, "eta_max", halved),
+    "rates_are_nonnegative": (paper, "r_good", negated),
+    "monotone_in_outlier_probability": (paper, "r_out", halved),
     "young_step": (small, "offset", halved),
     "contracting_steps": (small, "mu_needed", halved),
-    "recursion_closed_form": (formulas, "recursion_limit", halved),
+    "recursion_closed_form": (small, "floor", halved),
     "corollary_2_from_theorem_2": (small, "mu_separated", doubled),
-    "effects_of_k_and_q": (formulas, "log_epsilon", negated),
+    "effects_of_k_and_q": (paper, "log_epsilon", negated),
 }
 
 

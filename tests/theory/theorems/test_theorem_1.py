@@ -6,8 +6,8 @@ import pytest
 
 import qkl
 from qkl.theory import theorem_1
-from qkl.theory.assumptions import assumptions
-from qkl.theory.noiseless import noiseless
+from qkl.theory.bounds.assumptions import assumptions
+from qkl.theory.bounds.noiseless import noiseless
 
 BLOCK = [(1, 0), (0, 1), (0.6, 0.8), (0.8, -0.6), (0.8, 0.6), (-0.6, 0.8)]
 

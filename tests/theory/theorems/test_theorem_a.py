@@ -6,7 +6,7 @@ from qkl.chapters.statements.breakdown import breakdown, certified_q, trap
 from qkl.chapters.statements.examples import fading_outlier
 from qkl.chapters.statements.sharper import check_theorem_a
 from qkl.chapters.symbolic import sharper
-from qkl.theory import cases
+from qkl.theory.bounds import contraction
 from qkl.theory.curvature import curvature_profile
 
 
@@ -35,8 +35,8 @@ def test_sympy_proves_the_algebra(derivation):
 
 
 def test_sympy_rejects_a_formula_that_saves_too_much(monkeypatch):
-    gap = cases.gap
-    monkeypatch.setattr(cases, "gap", lambda eta, rho, push, *rest: gap(eta, rho, 0, *rest))
+    gap = contraction.gap
+    monkeypatch.setattr(contraction, "gap", lambda eta, rho, push, *rest: gap(eta, rho, 0, *rest))
     assert not sharper.case_rate()
 
 

@@ -8,7 +8,7 @@ from qkl.chapters.statements.beyond import one_step
 from qkl.chapters.statements.runs import against_runs
 from qkl.sgd.measure import mean_error
 from qkl.theory import theorem_1, theorem_b
-from qkl.theory.gradient_noise import good_noise
+from qkl.theory.bounds.gradient_noise import good_noise
 
 
 @pytest.mark.parametrize("eta", [None, 0.1])

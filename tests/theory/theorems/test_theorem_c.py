@@ -9,8 +9,8 @@ import qkl
 from qkl.chapters.statements.beyond import averaged_curvature, one_step, outlier_chance
 from qkl.chapters.statements.examples import fan, two_clusters
 from qkl.theory import corollary_2, theorem_2, theorem_c
-from qkl.theory import small_sample_formulas as small
-from qkl.theory.separation import outlier_probabilities
+from qkl.theory.bounds import small_sample as small
+from qkl.theory.bounds.separation import outlier_probabilities
 from qkl.theory.theorems.theorem_c import pool_law
 
 

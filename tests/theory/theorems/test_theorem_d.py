@@ -8,8 +8,8 @@ from qkl.chapters.statements.beyond import chance_of_leaving, crossings, one_ste
 from qkl.chapters.statements.runs import against_runs
 from qkl.sgd.measure import mean_error
 from qkl.theory import theorem_d
-from qkl.theory.ball import ball, separated_radius
-from qkl.theory.separation import separation_radius
+from qkl.theory.bounds.ball import ball, separated_radius
+from qkl.theory.bounds.separation import separation_radius
 
 
 def flagged_table(m, n, seed=0):

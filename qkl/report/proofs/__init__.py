@@ -1,0 +1,1 @@
+"""What is proved and what is refuted: the search over theorems, and the search for traps."""

@@ -1,0 +1,159 @@
+"""Trying every theorem over a grid of k, q and η."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from qkl._inputs import Array, InputError, accepted_count
+from qkl.datasets import Dataset
+from qkl.report.proofs.findings import Finding, Status, assess, is_refuted, strongest
+from qkl.theory import (
+    corollary_2,
+    theorem_1,
+    theorem_2,
+    theorem_a,
+    theorem_b,
+    theorem_c,
+    theorem_d,
+    theorem_e,
+    theorem_f,
+    whiten,
+)
+from qkl.theory.bounds.ball import separated_radius
+from qkl.theory.bounds.noiseless import noiseless
+from qkl.theory.verdicts import Guarantee
+
+Theorem = Callable[..., Guarantee]
+Setting = tuple[int, int]  # k and qk
+
+#: The results that are tried over the grid. The paper's come first, so that they win a tie.
+THEOREMS: list[Theorem] = [
+    theorem_1,
+    theorem_2,
+    corollary_2,
+    theorem_a,
+    theorem_b,
+    theorem_c,
+    theorem_d,
+    theorem_e,
+]
+_ALLOW_NOISE = (theorem_b, theorem_d)
+#: The grid is scanned with closed forms alone; at most this many settings then get a search.
+_REFINED = 2
+#: Theorem F's effort, of which whitened columns get two thirds. A large table gets twice as much,
+#: and so does a setting that the user chose.
+_EFFORT_OF_F = 0.75
+#: A table with this many entries is large.
+_LARGE = 100_000
+#: Multiples of a theorem's own step size that are tried as well, where it has a floor.
+_STEP_FACTORS = (2.0 ** np.arange(-24, 7)).tolist()
+
+
+@dataclass(frozen=True)
+class Survey:
+    """A search for each theorem's best setting. A k, q or η that is not None is kept."""
+
+    data: Dataset
+    x0: Array
+    accuracy: float
+    k: int | None = None
+    q: float | None = None
+    eta: float | None = None
+
+    @property
+    def effort(self) -> float:
+        """What `subset_curvature` may spend on a promising setting."""
+        return 1.0 if self.k and self.q else 0.2
+
+    @property
+    def natural_setting(self) -> Setting:
+        """Sample every row and accept the share that is good, unless k or q was given."""
+        k = self.k or self.data.m
+        return k, accepted_count(k, self.q or len(self.data.good) / self.data.m)
+
+    def by_theorem_f(self) -> Iterator[Finding]:
+        """Theorem F on the problem as given, and then on whitened columns where those exist."""
+        try:
+            white = whiten(self.data) if self.k in (None, self.data.m) else None
+        except InputError:
+            white = None
+        is_large = self.data.m * self.data.n >= _LARGE
+        effort = _EFFORT_OF_F * (2 if (self.k and self.q) or is_large else 1)
+        yield self._by_theorem_f(self.data, self.x0, effort / 3 if white else effort)
+        if white:
+            z0 = white.from_original(self.x0)
+            found = self._by_theorem_f(white.data, z0, 2 * effort / 3)
+            named = replace(found.guarantee, name=f"{found.guarantee.name}, whitened")
+            yield replace(found, guarantee=named, whitened=True)
+
+    def _by_theorem_f(self, data: Dataset, x0: Array, effort: float) -> Finding:
+        k, qk = self.natural_setting
+        found = assess(theorem_f(data, k, qk / k, self.eta, effort), data, x0, self.accuracy)
+        witness = found.guarantee.details.get("witness") or 0.0
+        if found.status == Status.USELESS and is_refuted(found, x0):
+            cause = f"One step is proved to raise an error of {witness:.3g}, so no floor is lower."
+            return replace(found, remedy=f"{cause} Try another q, or a start near x*.")
+        if found.status == Status.UNDECIDED and found.remedy.startswith("Raise effort"):
+            remedy = "Fewer columns, or qkl.theory.theorem_f with more effort, may decide it."
+            return replace(found, remedy=remedy)
+        return found
+
+    def best(self, theorem: Theorem) -> Finding:
+        """The theorem's strongest finding, or its nearest miss."""
+        found = self.scan(theorem)
+        refined: set[Setting] = set()
+        while len(refined) < _REFINED and (at := strongest(found.values()).setting) not in refined:
+            refined.add(at)
+            found[at] = self._best_step(theorem, at)
+        best = strongest(found.values())
+        if theorem is theorem_d and best.status == Status.USELESS:
+            # Its default may be a wide ball with a bias, where the separated one has none.
+            narrow = partial(theorem_d, radius=separated_radius(self.data) or None)
+            best = strongest([best, self._best_step(narrow, best.setting)])
+        return best
+
+    def scan(self, theorem: Theorem) -> dict[Setting, Finding]:
+        """The theorem at each setting of the grid where it might hold, or else at one."""
+        settings, all_good_rows = self.settings(), (self.data.m, len(self.data.good))
+        if theorem is theorem_d:
+            settings = [all_good_rows] if all_good_rows in settings else settings[:1]
+        elif self.ruled_out(theorem):
+            settings = settings[:1]
+        return {at: self._finding(theorem, at, self.eta, effort=0.0) for at in settings}
+
+    def ruled_out(self, theorem: Theorem) -> bool:
+        """Whether the theorem needs noiseless data, and the data is noisy."""
+        return theorem not in _ALLOW_NOISE and noiseless(self.data)[0] is False
+
+    def settings(self) -> list[Setting]:
+        """The grid, led by a setting at which Assumption 1 holds if any does."""
+        m, s = self.data.m, self.data.s
+        levels = 8 if m * self.data.n < _LARGE else 4
+        sizes = [m, *np.geomspace(min(m, 4), m, levels, endpoint=False).astype(int).tolist()]
+        sizes += [size for size in (4 * s, 16 * s) if 0 < size < m]
+        settings = []
+        for k in [self.k] if self.k else sizes:
+            counts = [k - s - max(1, (k - 2 * s) // 10), k - s - 1, k - s]
+            counts += [round(k * level / levels) for level in range(1, levels + 1)]
+            chosen = [accepted_count(k, self.q)] if self.q else counts
+            settings += [(k, qk) for qk in chosen if qk >= 1]
+        return list(dict.fromkeys(settings))
+
+    def _best_step(self, theorem: Theorem, at: Setting) -> Finding:
+        own = self._finding(theorem, at, self.eta, self.effort)
+        if self.eta or not own.guarantee.eta or _only_rounding_is_left(own.guarantee):
+            return own
+        steps = [own.guarantee.eta * factor for factor in _STEP_FACTORS]
+        return strongest([own, *(self._finding(theorem, at, eta, self.effort) for eta in steps)])
+
+    def _finding(self, theorem: Theorem, at: Setting, eta: float | None, effort: float) -> Finding:
+        k, qk = at
+        guarantee = theorem(self.data, k, qk / k, eta, effort=effort)
+        return assess(guarantee, self.data, self.x0, self.accuracy)
+
+
+def _only_rounding_is_left(guarantee: Guarantee) -> bool:
+    """Whether there is no floor that a smaller step could lower."""
+    return not guarantee.floor or guarantee.floor <= guarantee.rounding * guarantee.rounding

@@ -1,0 +1,186 @@
+"""Choosing what to prove: a modest claim first, then bolder ones while the work lasts.
+
+Samples of the exact step suggest each claim. Nothing here can make a result wrong, only weak.
+"""
+
+import math
+from decimal import ROUND_DOWN, Context
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from qkl._inputs import Array
+from qkl._rounding import EPS
+from qkl.theory.cells.frame import SQUARED, Claim, Frame
+from qkl.theory.cells.prover import Prover
+from qkl.theory.cells.samples import StepSamples
+
+#: The work allowed at an effort of 1. Of that, a later claim may take `_EXTRA`, and all `_EXTRAS`.
+WORK, _EXTRA, _EXTRAS = 2e8, 0.08, 0.2
+#: The work allowed at an effort of 0, which is enough for the closed form on a small table.
+_FREE = 4e6
+#: The first floor to be tried, as a share of the starting error: just under a tenth.
+_TENTH = 0.09
+#: Then come floors of half a hundredth and half a tenth, and for a given step, the lowest there is.
+_LOWER, _LOWEST = (0.005, 0.05), 1e-9
+#: The shares of the sampled rate that are claimed, in turn.
+_MODEST, _BOLDER = 0.125, (0.3, 0.6, 0.85)
+#: A default step aims for a lower floor only if the time constant stays below this many steps.
+_PATIENCE = 1e5
+#: How often a claim is revised after a point is found that breaks it.
+_REVISIONS = 12
+
+
+def fits(m: int, n: int, effort: float) -> bool:
+    """Whether the work allowed covers the whitening and sampling that come before any proof."""
+    return _preparation(m, n) < max(effort, 0.25) * WORK
+
+
+def _preparation(m: int, n: int) -> float:
+    return m * (80 + 6 * n + n * n / 20) + n**3 / 2
+
+
+class Proof(NamedTuple):
+    """A claim that was proved, and the cells that it took."""
+
+    claim: Claim
+    shells: int
+    boxes: int
+
+
+class ClaimSearch:
+    """The search for the best provable claim, at a step size and radius or at those it picks."""
+
+    def __init__(self, frame: Frame, eta: float | None, radius: float | None) -> None:
+        self.frame, self.eta, self.radius = frame, eta, radius
+        self.start = min(frame.start, radius or math.inf) ** 2
+        self.samples, self.prover = StepSamples(frame, eta or 0.0), Prover(frame)
+
+    def best(self, effort: float, is_noiseless: bool) -> Proof | None:
+        """The boldest claim that was proved, if any."""
+        n, m = self.frame.a.shape
+        work = _FREE + max(effort * WORK - _preparation(m, n), effort * WORK / 4)
+        goal = self._rounding_floor() if is_noiseless else _TENTH
+        best = self._attempt(goal, _MODEST, (1 - _EXTRAS) * work)
+        end = min(work, self.prover.spent + _FREE + _EXTRAS * work)
+
+        def attempt(goal: float, share: float) -> Proof | None:
+            allowed = min(_FREE + _EXTRA * work, end - self.prover.spent)
+            return self._attempt(goal, share, allowed, best.claim if best else None)
+
+        for weaker in (_TENTH, 0.5, 4.0):
+            if best is None and weaker > goal:
+                goal, best = weaker, attempt(weaker, _MODEST)
+        if best is None:
+            return None
+        for lower in (*_LOWER, _LOWEST) if self.eta else _LOWER:
+            if lower < goal <= _TENTH and (proof := attempt(lower, _MODEST)):
+                goal, best = lower, proof
+        for share in _BOLDER:
+            if not (proof := attempt(goal, share)):
+                break
+            best = proof
+        return best
+
+    def _rounding_floor(self) -> float:
+        """The floor to aim for on noiseless data: 4‖P‖² × mean b_i², as a share of the start."""
+        residual = np.mean(np.sort(self.frame.b**2)[: self.frame.qk])
+        floor = 4 * np.linalg.norm(self.frame.P, 2) ** 2 * residual / self.start
+        return float(np.clip(floor, (16 * EPS) ** 2, _TENTH))
+
+    def _attempt(
+        self, goal: float, share: float, work: float, best: Claim | None = None
+    ) -> Proof | None:
+        """Prove a claim that improves on `best`, raising its floor a little at each failure."""
+        end, failed = self.prover.spent + work, None
+        for failures in range(_REVISIONS):
+            claim = self._suggest(goal, share, failures)
+            if claim is None or (best and not self._improves(claim, best)):
+                return None
+            if claim == failed:
+                continue
+            failed = claim
+            proved = self.prover.prove(
+                claim, end - self.prover.spent, partial(self._refutes, claim)
+            )
+            if proved:
+                return Proof(claim, self.prover.shells, self.prover.boxes)
+            if proved is None:
+                return None
+        return None
+
+    def _improves(self, claim: Claim, best: Claim) -> bool:
+        if claim.radius < 0.8 * best.radius:
+            return False
+        if claim.floor < 0.8 * best.floor:
+            return bool(self.eta) or claim.eta * claim.rate * _PATIENCE > 1
+        return claim.floor <= 1.1 * best.floor and claim.eta * claim.rate > best.eta * best.rate
+
+    def _refutes(self, claim: Claim, v: Array) -> bool:
+        """Search near v, and say whether any point sampled so far breaks the claim."""
+        samples = self.samples
+        self.prover.spent += samples.look_near(v)
+        fall = samples.push - claim.eta * samples.square
+        is_broken = fall < claim.rate * (samples.error - claim.floor)
+        return bool(np.any(is_broken & (samples.error <= claim.radius**2)))
+
+    def _suggest(self, goal: float, share: float, failures: int) -> Claim | None:
+        """A claim that every sample obeys, with a floor of `goal` times the start or more."""
+        samples, radius = self.samples, self._region(share)
+        near = samples.error <= (1.02 * radius) ** 2
+        error, gain = samples.error[near], samples.gain[near]
+        caution = (1.1 if goal >= _TENTH else 1.5) * 1.05**failures
+        floor = max(goal * self.start, caution * _lowest_floor(error, gain))
+        slowest, fastest = _rates(error, gain, floor)
+        if not (slowest < fastest < math.inf and floor < min(radius**2, 1e4 * self.start)):
+            return None
+        if self.frame.loss != SQUARED and radius == math.inf:
+            fastest = min(fastest, self.frame.ridge * (2 - samples.eta * self.frame.ridge))
+        # Near x* the claim has room only if the rate is well above the slowest.
+        span = fastest - slowest
+        rate = slowest + max(share * span, min(slowest * (1 + failures), span / 2))
+        if not rate > slowest:
+            return None
+        if self.eta:
+            return Claim(self.eta, rate, floor, radius)
+        # The step uses a part of the room that is left: most of it near x*, where proofs are easy.
+        room, square = gain - rate * (error - floor), samples.square[near]
+        room *= np.where(error < floor / 4, 0.9, share**0.5)
+        eta = float(np.min(room[square > 0] / square[square > 0], initial=math.inf))
+        if self.frame.ridge:
+            eta = min(eta, 0.25 * (1 - share) / self.frame.ridge)
+        return Claim(two_digits(eta), rate, floor, radius) if 0 < eta < math.inf else None
+
+    def _region(self, share: float) -> float:
+        """The radius: ∞, unless a ball that holds the start keeps out the far failures."""
+        if self.radius:
+            return self.radius
+        error, gain, start = self.samples.error, self.samples.gain, self.start
+        nearest = math.sqrt(np.min(error[(gain <= 0) & (error > start / 2)], initial=math.inf))
+        radius = (0.85 + 0.1 * share) * nearest
+        if self.frame.loss != SQUARED and self.frame.ridge == 0:
+            radius = min(radius, 4 * math.sqrt(start))  # nothing pulls a far point back in time
+        return radius if radius**2 > start else math.inf
+
+
+def two_digits(eta: float) -> float:
+    """A step size rounded down to two digits, so that a reader can type it in."""
+    return float(Context(prec=2, rounding=ROUND_DOWN).create_decimal(repr(eta)))
+
+
+def _rates(error: Array, gain: Array, floor: float) -> tuple[float, float]:
+    """The range of rates for which gain ≥ rate·(error − floor) at every sample."""
+    inside, outside = error < floor, error > floor
+    slowest = np.max(gain[inside] / (error[inside] - floor), initial=0.0)
+    return float(slowest), float(np.min(gain[outside] / (error[outside] - floor), initial=math.inf))
+
+
+def _lowest_floor(error: Array, gain: Array) -> float:
+    """The least floor that the samples allow at any rate, by bisection of its logarithm."""
+    low, high = 1e-50 * error.max(), error.max()
+    for _ in range(14):
+        middle = math.sqrt(low) * math.sqrt(high)
+        slowest, fastest = _rates(error, gain, middle)
+        low, high = (low, middle) if slowest < fastest else (middle, high)
+    return float(high)
