@@ -7,7 +7,7 @@ from scipy import optimize
 
 from qkl._inputs import Array, Indices, InputError
 from qkl._solvers import smooth_minimiser
-from qkl.fit.share import Residuals
+from qkl.fit.forward_search import Residuals
 from qkl.fit.trimming import Found, Mask, new_seed, pilot_rows
 from qkl.problems import Problem
 from qkl.sgd import run

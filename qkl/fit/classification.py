@@ -7,7 +7,13 @@ import numpy as np
 from qkl._inputs import Array, InputError
 from qkl._linalg import Scaling, capped
 from qkl._solvers import hinge_minimiser, least_squares, logistic_minimiser
-from qkl.fit.flips import UNCLEAR, between_clusters, flipped_by_scores, in_the_other_cluster, weigh
+from qkl.fit.label_noise import (
+    UNCLEAR,
+    between_clusters,
+    flipped_by_scores,
+    in_the_other_cluster,
+    weigh,
+)
 from qkl.fit.trimming import Found, Mask, Trimmed, new_seed, pilot_rows, refuse_overflow, smallest
 from qkl.fit.wild import moments, wild_cells
 from qkl.problems import Classifier, Hinge, Logistic

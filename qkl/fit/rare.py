@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from qkl._inputs import Array, Indices
-from qkl.fit.squares import TrimmedSquares
+from qkl.fit.trimmed_squares import TrimmedSquares
 from qkl.fit.trimming import Mask, smallest
 from qkl.problems import LeastSquares
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from qkl._inputs import Array, Indices, InputError
 from qkl._solvers import least_squares
+from qkl.fit.forward_search import Stop
+from qkl.fit.noise_model import Ties, rounding
 from qkl.fit.rare import follow_majorities, thin_columns
-from qkl.fit.recording import Ties, rounding
-from qkl.fit.share import Stop
 from qkl.fit.spread import trend
-from qkl.fit.squares import Coordinates, TrimmedSquares
 from qkl.fit.starts import planned_starts, runs, splits
+from qkl.fit.trimmed_squares import Coordinates, TrimmedSquares
 from qkl.fit.trimming import Found, pilot_rows, smallest
 from qkl.problems import LeastSquares
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from qkl._inputs import Array
-from qkl.fit.squares import TrimmedSquares
+from qkl.fit.trimmed_squares import TrimmedSquares
 from qkl.fit.trimming import Mask, new_seed, smallest
 from qkl.problems import LeastSquares
 from qkl.sgd import run

@@ -7,7 +7,7 @@ from scipy import linalg, special
 
 from qkl._inputs import Array, Indices, InputError
 from qkl._linalg import Scaling, capped, spread
-from qkl.fit.share import Residuals
+from qkl.fit.forward_search import Residuals
 from qkl.fit.trimming import Mask, refuse_overflow
 from qkl.problems import LeastSquares
 
