@@ -8,7 +8,7 @@ from scipy import special
 
 from qkl._inputs import Array, InputError, dense, refuse_masked
 from qkl.fit import fit
-from qkl.fit.wild import moments, wild_cells
+from qkl.fit.classification import mean_and_sd, outlying_cells
 from qkl.problems import Hinge, LeastSquares, Logistic, Problem
 
 try:
@@ -145,7 +145,9 @@ class QkLClassifier(ClassifierMixin, _LinearEstimator):
                 f"Only binary classification is supported. y has {len(self.classes_)} classes: "
                 "wrap the estimator in OneVsOneClassifier."
             )
-        centre, scale = moments(features, wild_cells(features), centred=self.fit_intercept)
+        centre, scale = mean_and_sd(features, outlying_cells(features))
+        if not self.fit_intercept:
+            centre = np.zeros_like(centre)
         D = self._design((features - centre) / scale)
         loss = Hinge if self.loss == "hinge" else Logistic
         coef, intercept = self._split(self._solve(loss(D, y, self.lam)))

@@ -1,4 +1,12 @@
-"""x* and the outliers, where nobody knows them."""
+"""x* and the outliers, where nobody knows them.
+
+Each constant in this package says where it comes from. Beside those from the literature:
+
+- *Derived* follows from the reason given.
+- *Set by simulation* was adjusted until fits to test tables behaved. No theory fixes it.
+- *Chosen* is a judgement. The benchmarks measure the whole fit with it, but not the value alone.
+- A *budget* trades time for thoroughness, and a *guard* keeps rounding or overflow out.
+"""
 
 from dataclasses import dataclass
 
@@ -9,6 +17,9 @@ from qkl.fit.any_loss import fit_any_loss
 from qkl.fit.classification import fit_classifier
 from qkl.fit.regression import fit_regression
 from qkl.problems import Classifier, Problem, built_in, has_squared_loss
+
+#: Flags on over a quarter of the rows, and on over 2, earn a note. Chosen.
+_MANY_SHARE, _MANY_ROWS = 0.25, 2
 
 
 @dataclass(frozen=True)
@@ -59,7 +70,7 @@ def fit(problem: Problem, q: float | None = None, seed: int = 0) -> Fit:
     m, h = problem.m, None if q is None else accepted_count(problem.m, q)
     rng = np.random.default_rng(whole_number("seed", seed, 0))
     notes: list[str] = []
-    with np.errstate(all="ignore"):  # a wild row's loss may overflow, and is then trimmed
+    with np.errstate(all="ignore"):  # an outlier's loss may overflow, and is then trimmed
         if has_squared_loss(problem):
             found = fit_regression(problem, h, rng, notes)
         elif isinstance(problem, Classifier) and built_in(problem):
@@ -73,7 +84,7 @@ def fit(problem: Problem, q: float | None = None, seed: int = 0) -> Fit:
             f"most {m - h:,} be flagged, so the rest have bent this fit. Leave q out, or try a "
             "lower q."
         )
-    elif not h and len(outliers) > max(m / 4, 2):
+    elif not h and len(outliers) > max(_MANY_SHARE * m, _MANY_ROWS):
         notes.append(
             f"{len(outliers):,} of the {m:,} rows are flagged. So many may be a second population, "
             "or a sign that the model does not suit the data: look at what they have in common."

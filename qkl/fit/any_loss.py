@@ -7,16 +7,30 @@ from scipy import optimize
 
 from qkl._inputs import Array, Indices, InputError
 from qkl._solvers import smooth_minimiser
-from qkl.fit.forward_search import Residuals
-from qkl.fit.trimming import Found, Mask, new_seed, pilot_rows
+from qkl.fit.forward_search import ForwardSearch
+from qkl.fit.trimming import Estimate, Mask, new_seed, pilot_rows
 from qkl.problems import Problem
 from qkl.sgd import run
 
+# Budgets.
+#: The number of runs, their k and their length.
 _STARTS, _SAMPLE_SIZE, _STEPS = 30, 50, 100
+#: The finalists for a start of the forward search and for `x_trimmed`, and the latter's tolerance.
+_FINALISTS, _TRIMMED_FINALISTS, _RTOL = 2, 3, 1e-6
+#: The rows sampled to see whether the losses' floors are 0.
+_FLOOR_SAMPLE = 200
+
+#: The step size is this quantile of the rows' own. Chosen.
+_STEP_QUANTILE = 0.1
+#: A loss is one-sided if past its floor it regains under this share of its fall from x = 0. The
+#: second is for labels, whose ridge term makes them rise a little. Chosen.
+_REGAINED, _REGAINED_BY_LABELS = 1e-6, 0.5
+#: A residual, and a floor, are the minimiser's error if under these shares of those at 0. Guards.
+_LEAST_RESIDUAL, _LEAST_FLOOR = 1e-7, 1e-9
 
 
-class _TrimmedLosses(Residuals):
-    """The losses of `rows`, each less its floor."""
+class _TrimmedLosses(ForwardSearch):
+    """The losses of `rows`, each less its *floor*, which is the least value that it can take."""
 
     def __init__(self, problem: Problem, rows: Indices, h: int, floors: Array) -> None:
         self.problem, self.rows, self.h, self.floors = problem, rows, h, floors[rows]
@@ -25,8 +39,8 @@ class _TrimmedLosses(Residuals):
     def losses(self, x: Array) -> Array:
         return self.problem.losses(x, self.rows) - self.floors
 
-    def sizes(self, x: Array) -> Array:
-        """For a squared loss these are the residuals, and for a likelihood the deviance ones."""
+    def abs_residuals(self, x: Array) -> Array:
+        """√(loss − floor), which is in proportion to the residual, or the deviance residual."""
         return np.sqrt(np.maximum(self.losses(x), 0))
 
     def refit(self, rows: Mask, x: Array) -> Array:
@@ -40,14 +54,14 @@ class _TrimmedLosses(Residuals):
 
 def fit_any_loss(
     problem: Problem, h: int | None, rng: np.random.Generator, notes: list[str]
-) -> Found:
+) -> Estimate:
     """Fit and flag, keeping at least h rows, or about half of them if h is None."""
     m, zero = problem.m, np.zeros(problem.n)
-    run(problem, 1, 1.0, 1e-300, 1)  # This checks the shapes that the problem returns.
+    run(problem, 1, 1.0, 1e-300, 1)  # One idle step checks the shapes that the problem returns.
     pilot, (floors, one_sided) = pilot_rows(m, problem.n, rng), _floors(problem)
     whole = _TrimmedLosses(problem, np.arange(m), h or m, floors)
-    whole.allowance = 1e-7 * np.median(whole.sizes(zero))
-    # One-sided rows can all be fitted at once, so it takes a majority of the others to outvote.
+    whole.allowance = _LEAST_RESIDUAL * np.median(whole.abs_residuals(zero))
+    # One point can fit all the one-sided rows, so keep as many as they are, and half the others.
     fewest = whole.keeping(min(whole.h, whole.half + int(one_sided * m / 2)))
     if one_sided >= 0.5:
         notes.append(
@@ -57,25 +71,27 @@ def fit_any_loss(
             "unsure. For labels, use qkl.Logistic or qkl.Hinge."
         )
     small = _TrimmedLosses(problem, pilot, fewest.h * len(pilot) // m or 1, floors)
-    points = list(_runs(small, rng))
-    starts = [small.keeping(j).best_of(points, 2) for j in (small.h, (small.h + small.m) // 2)]
-    stop = whole.settle(fewest.believed(list(fewest.stops(starts)), notes), fewest.h)
-    if whole.has_tail(stop):
+    points = list(_sgd_runs(small, rng))
+    counts = (small.h, (small.h + small.m) // 2)
+    starts = [small.keeping(count).best_of(points, _FINALISTS) for count in counts]
+    subset = whole.reweight(fewest.select(list(fewest.grow(starts)), notes), fewest.h)
+    if whole.flags_form_a_tail(subset):
         notes.append(
             "No gap parts the flagged rows from those kept. They may only be the tail of noise "
             "that is wider than this loss expects."
         )
 
-    as_given = _TrimmedLosses(problem, whole.rows, h or stop.size, np.zeros(m))
-    start = as_given.best_of([stop.x, *points * (m == len(pilot))], 3) if h else stop.x
-    x_trimmed, suspects = as_given.concentrate(start, enough=1e-6)[1], 0
-    if stop.size < (h or 0):
-        stop, suspects = whole.held_to(stop, x_trimmed)
-    return Found(stop.x, stop.kept, x_trimmed, suspects)
+    as_given = _TrimmedLosses(problem, whole.rows, h or subset.size, np.zeros(m))
+    candidates = [subset.x, *points] if m == len(pilot) else [subset.x]
+    start = as_given.best_of(candidates, _TRIMMED_FINALISTS) if h else subset.x
+    x_trimmed, suspects = as_given.concentrate(start, rtol=_RTOL)[1], 0
+    if subset.size < (h or 0):
+        subset, suspects = whole.cap_flags(subset, x_trimmed)
+    return Estimate(subset.x, subset.kept, x_trimmed, suspects)
 
 
 def _floors(problem: Problem) -> tuple[Array, float]:
-    """The least that each row's loss can be, and the share of rows where it is one-sided.
+    """Each row's floor, and the share of rows whose loss is one-sided: flat past its floor.
 
     Each floor is sought along the row's own gradient from 0. A count's loss, say, has a floor that
     depends on the count. But most losses have the floor 0, and a sample is enough to see that.
@@ -84,23 +100,26 @@ def _floors(problem: Problem) -> tuple[Array, float]:
     at_zero = problem.losses(zero, np.arange(m))
 
     def search(i: int) -> tuple[float, float]:
-        """Row i's floor, and its loss as far beyond the floor as 0 is before it."""
+        """Row i's loss at its minimiser x along that line, and at 2x."""
         row = np.array([i])
         gradient = problem.gradients(zero, row)[0]
         step = np.nan_to_num((abs(at_zero[i]) or 1) * gradient / (gradient @ gradient))
         found = optimize.minimize_scalar(lambda t: problem.losses(-t * step, row)[0])
         return found.fun, problem.losses(-2 * found.x * step, row)[0]
 
-    sample = np.linspace(0, m - 1, min(m, 200)).astype(int)
+    sample = np.linspace(0, m - 1, min(m, _FLOOR_SAMPLE)).astype(int)
     (floors, beyond), before = np.transpose([search(i) for i in sample]), at_zero[sample]
-    # A ridge term makes a label's loss rise a little. At 0, all labels have the same loss.
-    is_flat = beyond - floors < (before - floors) * (0.5 if np.ptp(before) == 0 else 1e-6)
-    if 2 * np.sum(np.abs(floors) > 1e-9 * np.abs(before), where=~is_flat) <= np.sum(~is_flat):
+    are_labels = np.ptp(before) == 0  # At 0, all labels have the same loss.
+    regained = _REGAINED_BY_LABELS if are_labels else _REGAINED
+    is_flat = beyond - floors < (before - floors) * regained
+    if 2 * np.sum(np.abs(floors) > _LEAST_FLOOR * np.abs(before), where=~is_flat) <= np.sum(
+        ~is_flat
+    ):
         return np.zeros(m), float(is_flat.mean())
     return np.nan_to_num([search(i)[0] for i in range(m)]), float(is_flat.mean())
 
 
-def _runs(trimmed: _TrimmedLosses, rng: np.random.Generator) -> Iterator[Array]:
+def _sgd_runs(trimmed: _TrimmedLosses, rng: np.random.Generator) -> Iterator[Array]:
     """The last iterates of QkL-SGD from zero, and from fits to a few random rows."""
     problem, m = trimmed.problem, len(trimmed.rows)
     zero, k = np.zeros(problem.n), min(problem.m, _SAMPLE_SIZE)
@@ -117,8 +136,8 @@ def _runs(trimmed: _TrimmedLosses, rng: np.random.Generator) -> Iterator[Array]:
 
 
 def _step_size(problem: Problem, x: Array, rows: np.ndarray) -> float:
-    """Near the least 2f_i/‖∇f_i‖² among `rows`, which for a squared loss is 1/L_i."""
+    """A low quantile over `rows` of 2f_i/‖∇f_i‖², which is 1/L_i for a squared loss."""
     losses = problem.losses(x, rows)
     steps = 2 * np.abs(losses) / np.sum(problem.gradients(x, rows) ** 2, axis=1)
     steps = steps[np.isfinite(steps) & (steps > 0)]
-    return float(np.quantile(steps, 0.1)) if len(steps) else 1.0
+    return float(np.quantile(steps, _STEP_QUANTILE)) if len(steps) else 1.0

@@ -6,22 +6,46 @@ import numpy as np
 
 from qkl._inputs import Array, Indices, InputError
 from qkl._solvers import least_squares
-from qkl.fit.forward_search import Stop
-from qkl.fit.noise_model import Ties, rounding
-from qkl.fit.rare import follow_majorities, thin_columns
-from qkl.fit.spread import trend
-from qkl.fit.starts import planned_starts, runs, splits
+from qkl.fit.forward_search import Subset
+from qkl.fit.noise_model import FEWEST_TIES, Ties, heteroscedasticity, rounding_allowance
+from qkl.fit.starts import (
+    changed_rows,
+    deterministic_starts,
+    median_splits,
+    search_rare_directions,
+    sgd_runs,
+)
 from qkl.fit.trimmed_squares import Coordinates, TrimmedSquares
-from qkl.fit.trimming import Found, pilot_rows, smallest
+from qkl.fit.trimming import PILOT_ROWS, Estimate, Mask, pilot_rows, smallest
 from qkl.problems import LeastSquares
 
-#: A fit that only starts the growth of the good rows is concentrated to this relative gain.
-_ROUGHLY = 0.01
+# Budgets.
+#: The tolerance of concentration for a start of the forward search, and for a long table.
+_START_RTOL, _LONG_RTOL = 0.01, 1e-5
+#: The finalists for that start, and for the one without ties. For `x_trimmed`, 10 + 5000/m.
+_FINALISTS, _UNTIED_FINALISTS, _TRIMMED_FINALISTS, _FINALIST_ROWS = 5, 3, 10, 5000
+#: With over 50 rows a parameter, a start is skipped if 90% of its fitted values are within 2 median
+#: residuals of the best start's, since it would only grow the same way.
+_AMPLE_ROWS, _ALIKE_SHARE, _ALIKE_RESIDUALS = 50, 0.9, 2
+#: The most rounds of fitting a spread and flagging again.
+_SPREAD_ROUNDS = 4
+
+#: A long table first keeps the rows within this quantile of the pilot's kept residuals. Chosen.
+_PILOT_QUANTILE = 0.995
+#: Levels of the sign test at which flags are a group of their own, and may be skew. Chosen.
+_GROUP_LEVEL, _SKEW_LEVEL = 0.001, 0.01
+#: A split crosses a gap if a linear fit leaves under this share of its labels' variance. Derived:
+#: it leaves 1/4 for the halves of a uniform feature. The margin below that is chosen.
+_GAP_UNEXPLAINED = 0.15
+#: A second intercept earns a note if it removes this share of the RSS, with this t. Chosen.
+_GROUP_GAIN, _GROUP_T = 0.2, 4
+#: The largest allowance, and the least RSS of a split that is not a column already. Guards.
+_LARGEST_ALLOWANCE, _LEAST_RSS = 1e50, 1e-9
 
 
 def fit_regression(
     problem: LeastSquares, h: int | None, rng: np.random.Generator, notes: list[str]
-) -> Found:
+) -> Estimate:
     """Fit and flag, keeping at least h rows, or about half of them if h is None."""
     m, pilot = problem.m, pilot_rows(problem.m, problem.n, rng)
     coordinates = Coordinates(problem, pilot)
@@ -31,59 +55,58 @@ def fit_regression(
         cause = f"a multiple or combination of {sources}" if others else "constant"
         notes.append(f"C{name[1:]} is {cause}, so its coefficient is set to 0.")
 
+    # `whole` has all rows, `small` has the pilot's, and `robust` trims those to about half.
     whole = TrimmedSquares(coordinates.Z, coordinates.y, h or m)
     if h is None and whole.half == m:
         notes.append(f"{m} rows are too few for any to stand out from {whole.n} coefficient(s).")
     small = TrimmedSquares(whole.Z[pilot], whole.y[pilot], whole.h * len(pilot) // m or 1)
     robust = small.keeping(min(small.h, small.half))
-    planned = list(planned_starts(robust))
-    points = list(runs(small if h and h < m else robust, planned, rng))
-    z = robust.best_of(points, finalists=5, enough=_ROUGHLY)
+    starts = list(deterministic_starts(robust))
+    points = list(sgd_runs(small if h and h < m else robust, starts, rng))
+    z = robust.best_of(points, _FINALISTS, _START_RTOL)
 
     ties = Ties(problem.y, pilot)
-    rounded = rounding(problem, coordinates.to_problem(z), pilot, coordinates.unit)
-    allowance = np.minimum((rounded + ties.allowance) * coordinates.factors, 1e50)
+    rounded = rounding_allowance(problem, coordinates.to_problem(z), pilot, coordinates.unit)
+    allowance = np.minimum((rounded + ties.allowance) * coordinates.factors, _LARGEST_ALLOWANCE)
     whole.allowance, whole.informative = allowance, ties.informative
     robust.allowance, robust.informative = allowance[pilot], ties.informative[pilot]
 
-    if not np.all(rows := ties.informative[pilot]):  # Tied responses may have captured z.
+    if not np.all(rows := ties.informative[pilot]):  # z may be a flat fit through the ties.
         untied = TrimmedSquares(robust.Z[rows], robust.y[rows], 1)
-        planned.append(untied.keeping(untied.half).best_of(points, 3, _ROUGHLY))
-    # On many rows, a start that is within the noise of z would only grow the same way.
-    near = 2 * np.median(robust.sizes(z)) * (robust.m > 50 * robust.n)
-    rivals = [x for x in planned if not np.quantile(np.abs(robust.Z @ (x - z)), 0.9) < near]
+        starts.append(untied.keeping(untied.half).best_of(points, _UNTIED_FINALISTS, _START_RTOL))
     rare, fewest = list(coordinates.rare.values()), min(whole.h, whole.half)
-    starts = (follow_majorities(robust, x, rare) for x in [z, *rivals])
-    stop = robust.believed(list(robust.stops(starts)), notes)
+    improved = (search_rare_directions(robust, x, rare) for x in [z, *_unlike(robust, z, starts)])
+    subset = robust.select(list(robust.grow(improved)), notes)
     if len(pilot) < m:
-        stop = _on_all_rows(whole.keeping(fewest), stop, pilot, rare)
-    stop = whole.settle(stop, fewest)
+        subset = _extend_to_all_rows(whole.keeping(fewest), subset, pilot, rare)
+    subset = whole.reweight(subset, fewest)
 
-    sizes = whole.sizes(stop.x)
-    if np.any((sizes > allowance)[stop.kept]) and ties.rows.mean() < 0.5:
-        stop, on_spread = _allow_for_spread(problem, coordinates, whole, stop, pilot)
-        rows = pilot[stop.kept[pilot]]
-        notes += [*on_spread, *_two_groups(whole.Z[rows], whole.residuals(stop.x)[rows])]
-    elif stop.size < m and np.all((sizes <= rounded * coordinates.factors)[stop.kept]):
+    sizes = whole.abs_residuals(subset.x)
+    if np.any((sizes > allowance)[subset.kept]) and ties.rows.mean() < 0.5:
+        subset, on_spread = _allow_for_spread(problem, coordinates, whole, subset, pilot)
+        rows = pilot[subset.kept[pilot]]
+        notes += [*on_spread, *_feature_gap_note(whole.Z[rows], whole.residuals(subset.x)[rows])]
+    elif subset.size < m and np.all((sizes <= rounded * coordinates.factors)[subset.kept]):
         notes.append("The rows kept fit exactly, so any other row is flagged, however near.")
-    notes.extend(_innocent_causes(problem, ties, whole, stop))
+    notes.extend(_tie_and_skew_notes(problem, ties, whole, subset))
 
-    enough, suspects = (0 if m == len(pilot) else 1e-5), 0
+    is_long, suspects = len(pilot) < m, 0
     if h is None:
         # In a long table, the rows kept are all but exactly those of least loss already.
-        z_trimmed = stop.x if enough else whole.keeping(stop.size).concentrate(stop.x)[1]
+        z_trimmed = subset.x if is_long else whole.keeping(subset.size).concentrate(subset.x)[1]
     else:
-        z_trimmed = small.best_of([stop.x, *points * (h < m)], finalists=10 + 5000 // m)
-        z_trimmed = whole.concentrate(z_trimmed, enough=enough)[1]
-        if stop.size < h:
-            stop, suspects = whole.held_to(stop, z_trimmed)
-    notes.extend(thin_columns(problem, whole.Z, coordinates.rare, stop.kept))
+        candidates = [subset.x, *points] if h < m else [subset.x]
+        z_trimmed = small.best_of(candidates, _TRIMMED_FINALISTS + _FINALIST_ROWS // m)
+        z_trimmed = whole.concentrate(z_trimmed, rtol=_LONG_RTOL if is_long else 0)[1]
+        if subset.size < h:
+            subset, suspects = whole.cap_flags(subset, z_trimmed)
+    notes.extend(_rare_column_notes(problem, coordinates, subset.kept))
 
-    x = coordinates.to_problem(stop.x)
-    if stop.kept[coordinates.long].any():  # Their shrinking has cost them some weight.
+    x = coordinates.to_problem(subset.x)
+    if subset.kept[coordinates.shrunk].any():  # Refit, to give shrunk rows their full weight.
         columns = coordinates.columns
-        x[columns] = least_squares(problem.D[stop.kept][:, columns], problem.y[stop.kept])
-    return Found(x, stop.kept, coordinates.to_problem(z_trimmed), suspects)
+        x[columns] = least_squares(problem.D[subset.kept][:, columns], problem.y[subset.kept])
+    return Estimate(x, subset.kept, coordinates.to_problem(z_trimmed), suspects)
 
 
 def _check_enough_rows(problem: LeastSquares, h: int, rank: int) -> None:
@@ -99,48 +122,59 @@ def _check_enough_rows(problem: LeastSquares, h: int, rank: int) -> None:
         )
 
 
-def _on_all_rows(whole: TrimmedSquares, stop: Stop, pilot: Indices, rare: list[Array]) -> Stop:
-    """A stop of the pilot rows, carried over to a long table."""
-    x = follow_majorities(whole, stop.x, rare)
-    excess = whole.sizes(x) - whole.allowance
-    limit = np.quantile(excess[pilot][stop.kept], 0.995)
-    return whole.stop_at((excess <= max(limit, 0)) | smallest(excess, whole.h), x)
+def _unlike(trimmed: TrimmedSquares, z: Array, starts: list[Array]) -> list[Array]:
+    """The starts whose fitted values differ from z's beyond the noise; all, in a short table."""
+    if trimmed.m <= _AMPLE_ROWS * trimmed.n:
+        return starts
+    near = _ALIKE_RESIDUALS * np.median(trimmed.abs_residuals(z))
+    return [x for x in starts if not np.quantile(np.abs(trimmed.Z @ (x - z)), _ALIKE_SHARE) < near]
+
+
+def _extend_to_all_rows(
+    whole: TrimmedSquares, subset: Subset, pilot: Indices, rare: list[Array]
+) -> Subset:
+    """Keep each row of a long table that fits as well as the rows that the pilot kept."""
+    x = search_rare_directions(whole, subset.x, rare)
+    excess = whole.abs_residuals(x) - whole.allowance
+    limit = np.quantile(excess[pilot][subset.kept], _PILOT_QUANTILE)
+    return whole.fit_subset((excess <= max(limit, 0)) | smallest(excess, whole.h), x)
 
 
 def _allow_for_spread(
-    problem: LeastSquares, axes: Coordinates, whole: TrimmedSquares, stop: Stop, pilot: Indices
-) -> tuple[Stop, list[str]]:
+    problem: LeastSquares, axes: Coordinates, whole: TrimmedSquares, subset: Subset, pilot: Indices
+) -> tuple[Subset, list[str]]:
     """Take back the flagged rows that are ordinary for the spread where they lie, with a note."""
-    z, notes = stop.x, []
-    for _ in range(4):
+    z, notes = subset.x, []
+    for _ in range(_SPREAD_ROUNDS):
         # Flags that lie to one side are a group of their own, and say nothing of the spread.
-        rows = pilot if whole.chance_of_sides(z, ~stop.kept) > 0.001 else pilot[stop.kept[pilot]]
-        rows = rows[:: 1 + len(pilot) // 2000]
-        if not (found := trend(problem, axes.to_problem(z), rows, stop.kept[rows])):
+        two_sided = whole.sign_test(z, ~subset.kept) > _GROUP_LEVEL
+        rows = pilot if two_sided else pilot[subset.kept[pilot]]
+        rows = rows[:: 1 + len(pilot) // PILOT_ROWS]
+        if not (found := heteroscedasticity(problem, axes.to_problem(z), rows, subset.kept[rows])):
             break
         spreads, notes = found[0], [found[1]]
-        even = TrimmedSquares(whole.Z / spreads[:, None], whole.y / spreads, whole.h)
-        even.allowance, even.informative = whole.allowance / spreads, whole.informative
-        z, kept, *_ = even.settle(even.stop_at(stop.kept, z), whole.half)
-        if not np.any(kept & ~stop.kept):
+        weighted = TrimmedSquares(whole.Z / spreads[:, None], whole.y / spreads, whole.h)
+        weighted.allowance, weighted.informative = whole.allowance / spreads, whole.informative
+        z, kept, *_ = weighted.reweight(weighted.fit_subset(subset.kept, z), whole.half)
+        if not np.any(kept & ~subset.kept):
             break
-        stop = whole.stop_at(kept | stop.kept, z)
-    return stop, notes
+        subset = whole.fit_subset(kept | subset.kept, z)
+    return subset, notes
 
 
-def _innocent_causes(
-    problem: LeastSquares, ties: Ties, whole: TrimmedSquares, stop: Stop
+def _tie_and_skew_notes(
+    problem: LeastSquares, ties: Ties, whole: TrimmedSquares, subset: Subset
 ) -> Iterator[str]:
     """A note if tied responses or skewed noise could explain the flags."""
-    tied = np.count_nonzero(ties.rows)
-    if tied >= max(5, problem.m / 2) and np.any(~stop.kept & ~ties.rows):
+    tied, flagged = np.count_nonzero(ties.rows), ~subset.kept
+    if tied >= max(FEWEST_TIES, problem.m / 2) and np.any(flagged & ~ties.rows):
         value = (problem.recorded or (problem.D, problem.y))[1][ties.rows][0]
         yield (
             f"{tied:,} of the {problem.m:,} responses are tied at {value:g}. The ties draw the "
             "fit towards that value, so a flagged row may only be one that differs from it."
         )
-    if whole.has_tail(stop) and whole.chance_of_sides(stop.x, ~stop.kept) <= 0.01:
-        side = "above" if np.median(whole.residuals(stop.x)[~stop.kept]) > 0 else "below"
+    if whole.flags_form_a_tail(subset) and whole.sign_test(subset.x, flagged) <= _SKEW_LEVEL:
+        side = "above" if np.median(whole.residuals(subset.x)[flagged]) > 0 else "below"
         yield (
             f"Most flagged rows lie {side} the fit, with no gap between them and the rows kept. "
             "They may be the tail of skewed noise, and leaving them out then shifts the intercept. "
@@ -148,16 +182,30 @@ def _innocent_causes(
         )
 
 
-def _two_groups(Z: Array, residuals: Array) -> Iterator[str]:
-    """A note if a gap parts the rows, and an intercept for each side would fit far better."""
-    (m, n), (sides, missed) = Z.shape, splits(Z)
-    squares, shares = np.sum(missed**2, axis=0), np.minimum(sides.mean(0), 1 - sides.mean(0))
-    # A linear fit misses a quarter of a split through an even slab, and less of one across a gap.
-    is_gap = (squares > 1e-9) & (squares < 0.15 * m * shares * (1 - shares))
-    gains = np.where(is_gap, (residuals @ missed) ** 2 / squares / (residuals @ residuals), 0)
-    if gains.max() > max(0.2, 16 / (16 + m - n - 1)):  # The second is a t statistic of 4.
+def _feature_gap_note(Z: Array, residuals: Array) -> Iterator[str]:
+    """A note if a gap parts the rows, and an intercept for each side would fit far better.
+
+    With e the residuals of the sides' 0/1 labels on Z, a second intercept removes the share
+    (r·e)²/(‖r‖²‖e‖²) of the RSS. That equals t²/(t² + m − n − 1) for its t statistic.
+    """
+    (m, n), (sides, errors) = Z.shape, median_splits(Z)
+    squares, shares = np.sum(errors**2, axis=0), np.minimum(sides.mean(0), 1 - sides.mean(0))
+    is_gap = (squares > _LEAST_RSS) & (squares < _GAP_UNEXPLAINED * m * shares * (1 - shares))
+    gains = np.where(is_gap, (residuals @ errors) ** 2 / squares / (residuals @ residuals), 0)
+    if gains.max() > max(_GROUP_GAIN, _GROUP_T**2 / (_GROUP_T**2 + m - n - 1)):
         yield (
             f"A gap in the features parts {shares[gains.argmax()]:.0%} of the rows kept from the "
             "rest, and the trend within the two groups differs from that between them. This fit "
             "spans both. Fit each alone, or add a column that tells them apart."
         )
+
+
+def _rare_column_notes(problem: LeastSquares, axes: Coordinates, kept: Mask) -> Iterator[str]:
+    """A note for each rare column whose coefficient no majority of its rows supports."""
+    for j, direction in axes.rare.items():
+        rows = changed_rows(axes.Z @ direction)
+        if (agree := np.count_nonzero(kept[rows])) <= max(1, len(rows) / 2):
+            yield (
+                f"The coefficient of {problem.describe(j)} rests on {agree} of the "
+                f"{len(rows)} row(s) in which that column varies, too few to outvote an outlier."
+            )

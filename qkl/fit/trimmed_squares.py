@@ -7,17 +7,23 @@ from scipy import linalg, special
 
 from qkl._inputs import Array, Indices, InputError
 from qkl._linalg import Scaling, capped, spread
-from qkl.fit.forward_search import Residuals
-from qkl.fit.trimming import Mask, refuse_overflow
+from qkl.fit.forward_search import ForwardSearch
+from qkl.fit.trimming import LARGEST, Mask, refuse_overflow
 from qkl.problems import LeastSquares
 
-#: From this many rows on, updating ZᵀZ is quicker than forming it again.
-_LONG = 10_000
-#: A longer row is shrunk to this length, with its response, or ZᵀZ would lose the other rows.
-_LONGEST = 1e5
+#: Past this many rows, ZᵀZ is updated, and leverages up to the second are only bounded. Budget.
+_MANY_ROWS, _SMALL_LEVERAGE = 10_000, 0.02
+#: Longer rows are shrunk to this length. Derived: its square leaves the others 6 digits in ZᵀZ.
+_LONGEST_ROW = 1e5
+#: Cholesky is trusted down to this ratio of pivots. Derived: its square costs half the digits.
+_LEAST_PIVOT = 1e-4
+#: Relative sizes under which a singular value of Z, or an eigenvalue of ZᵀZ, is rounding. Guards.
+_LEAST_SINGULAR, _LEAST_EIGENVALUE = 1e-13, 1e-12
+#: Standardised responses are clipped to this size, so that sums of squares stay finite. Guard.
+_LARGEST_RESPONSE = 1e100
 
 
-class TrimmedSquares(Residuals):
+class TrimmedSquares(ForwardSearch):
     """Least trimmed squares on columns that are well conditioned."""
 
     def __init__(self, Z: Array, y: Array, h: int) -> None:
@@ -39,44 +45,44 @@ class TrimmedSquares(Residuals):
     def losses(self, x: Array) -> Array:
         return self.residuals(x) ** 2 / 2
 
-    def sizes(self, x: Array) -> Array:
+    def abs_residuals(self, x: Array) -> Array:
         return np.abs(self.residuals(x))
 
-    def chance_of_sides(self, x: Array, rows: Mask) -> float:
+    def sign_test(self, x: Array, rows: Mask) -> float:
         above, count = int(np.sum(self.residuals(x)[rows] > 0)), int(rows.sum())
         return min(2 * float(special.bdtr(min(above, count - above), count, 0.5)), 1)
 
     def leverages(self, kept: Mask) -> Array:
-        inverse = self.influence(kept)
-        if self.m <= _LONG:
+        inverse = self.inverse_gram(kept)
+        if self.m <= _MANY_ROWS:
             return np.einsum("ij,ij->i", self.Z @ inverse, self.Z)
-        # In a long table most leverages are too small to matter, and a bound on them will do.
+        # In a long table most leverages are too small to matter, so the bound ‖z_i‖²‖inverse‖ does.
         leverages = self._squared_lengths * np.linalg.norm(inverse, 2)
-        Z = self.Z[large := leverages > 0.02]
+        Z = self.Z[large := leverages > _SMALL_LEVERAGE]
         leverages[large] = np.einsum("ij,ij->i", Z @ inverse, Z)
         return leverages
 
     def refit(self, rows: Mask, x: Array) -> Array:
-        """Solves for the change in x, so a direction that `rows` leave open keeps its value."""
+        """Least squares on `rows`. In a direction that they do not determine, x stays as it is."""
         residuals = np.where(rows, self.residuals(x), 0)
         factor, change, failed = linalg.lapack.dposv(self._gram(rows), residuals @ self.Z)
-        if failed or factor.diagonal().min() < 1e-4 * factor.diagonal().max():
-            change = np.linalg.lstsq(self.Z[rows], residuals[rows], rcond=1e-13)[0]
+        if failed or factor.diagonal().min() < _LEAST_PIVOT * factor.diagonal().max():
+            change = np.linalg.lstsq(self.Z[rows], residuals[rows], rcond=_LEAST_SINGULAR)[0]
         return x + change
 
-    def influence(self, rows: Mask) -> Array:
-        """The inverse of ZᵀZ over `rows`, made huge in any direction that they leave open."""
+    def inverse_gram(self, rows: Mask) -> Array:
+        """The inverse of ZᵀZ over `rows`, made huge in any direction that they do not determine."""
         values, vectors = np.linalg.eigh(self._gram(rows))
-        return vectors / np.maximum(values, 1e-12 * max(values[-1], 1)) @ vectors.T
+        return vectors / np.maximum(values, _LEAST_EIGENVALUE * max(values[-1], 1)) @ vectors.T
 
     def _gram(self, rows: Mask) -> Array:
         """ZᵀZ over `rows`. On a long table, it is updated from the last call's rows."""
         if np.array_equal(rows, self._rows):
             return self._last_gram
         gram = None
-        if len(rows) > _LONG and self._rows.any():
+        if len(rows) > _MANY_ROWS and self._rows.any():
             new, old = self.Z[rows & ~self._rows], self.Z[self._rows & ~rows]
-            if np.sum(old**2) < np.trace(self._last_gram) / 2:  # or digits would cancel
+            if np.sum(old**2) < np.trace(self._last_gram) / 2:  # else digits would cancel
                 gram = self._last_gram + new.T @ new - old.T @ old
         if gram is None:
             Z = self.Z.compress(rows, axis=0)
@@ -86,16 +92,20 @@ class TrimmedSquares(Residuals):
 
 
 class Coordinates:
-    """Independent columns, robustly standardised and then whitened, and the way back."""
+    """The problem as (Z, y), with its independent columns robustly standardised and whitened.
+
+    The whitening is triangular, so column j of Z mixes only the first j independent columns.
+    `median_splits` starts from the columns of Z, so any other whitening would change the fits.
+    """
 
     def __init__(self, problem: LeastSquares, pilot: Indices) -> None:
         refuse_overflow(problem)
         D, sample = problem.D, problem.D[pilot]
         scaling = Scaling(D, sample)
-        self.dependent = scaling.dependencies(sample, tolerance=1e-13)
+        self.dependent = scaling.dependencies(sample, tolerance=_LEAST_SINGULAR)
         if self.dependent and len(sample) < len(D):  # the pilot may have missed a rare column
             sample, scaling = D, Scaling(D, D)
-            self.dependent = scaling.dependencies(D, tolerance=1e-13)
+            self.dependent = scaling.dependencies(D, tolerance=_LEAST_SINGULAR)
         self.columns = [j for j in range(problem.n) if j not in self.dependent]
         if not self.columns:
             raise InputError("Every entry of D is 0, so there is nothing to fit. Add a column.")
@@ -116,15 +126,15 @@ class Coordinates:
         self.unit = float(spread(y[pilot, None])[0])
         self.y = y / self.unit
         lengths = np.sqrt(np.einsum("ij,ij->i", self.Z, self.Z))
-        #: The rows that were shrunk.
-        self.long = np.flatnonzero(lengths > _LONGEST)
-        #: What turns each row's residual into these coordinates.
+        #: The rows that were too long, and were shrunk together with their responses.
+        self.shrunk = np.flatnonzero(lengths > _LONGEST_ROW)
+        #: A row's residual in these coordinates is its own residual times this factor.
         self.factors = np.full(problem.m, 1 / self.unit)
-        shrink = _LONGEST / np.minimum(lengths[self.long], 1e300)
-        self.Z[self.long] *= shrink[:, None]
-        self.y[self.long] *= shrink
-        self.factors[self.long] *= shrink
-        self.y = np.clip(self.y, -1e100, 1e100)
+        shrink = _LONGEST_ROW / np.minimum(lengths[self.shrunk], LARGEST**2)
+        self.Z[self.shrunk] *= shrink[:, None]
+        self.y[self.shrunk] *= shrink
+        self.factors[self.shrunk] *= shrink
+        self.y = np.clip(self.y, -_LARGEST_RESPONSE, _LARGEST_RESPONSE)
 
     def to_problem(self, z: Array) -> Array:
         return self._origin + self._T @ z * self.unit

@@ -1,4 +1,8 @@
-"""What the fits of all losses share: the trimmed objective, and concentration steps."""
+"""What the fits of all losses share: the trimmed objective, and concentration steps.
+
+For the squared loss, the objective is least trimmed squares (Rousseeuw, 1984). Concentration
+steps, and finishing only the best starts, are from FAST-LTS (Rousseeuw and Van Driessen, 2006).
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
@@ -13,11 +17,17 @@ from qkl.problems import LinearModel
 
 Mask = NDArray[np.bool_]
 
-#: The search among starts sees at most this many rows, or more if there are many columns.
-PILOT_ROWS = 2000
+#: Starts are compared on a pilot sample of this many rows, or this many a column if more. Budget.
+PILOT_ROWS, _PILOT_ROWS_PER_COLUMN = 2000, 20
+#: The concentration steps that each start gets before the starts are ranked. From FAST-LTS.
+_FIRST_STEPS = 2
+#: The most concentration steps from one point. Budget.
+_MOST_STEPS = 100
+#: The largest size that is safe to square. Derived: floats end near 1e308.
+LARGEST = 1e150
 
 
-class Found(NamedTuple):
+class Estimate(NamedTuple):
     """What the fit for any one loss hands back."""
 
     x: Array
@@ -27,7 +37,7 @@ class Found(NamedTuple):
     suspects: int = 0
 
 
-class Trimmed(ABC):
+class TrimmedObjective(ABC):
     """The mean of the h smallest of m losses, as a function of x."""
 
     h: int
@@ -52,25 +62,27 @@ class Trimmed(ABC):
         value = float(losses[accepted].sum()) / self.h
         return (value if np.isfinite(value) else np.inf), accepted
 
-    def concentrate(self, x: Array, steps: int = 100, enough: float = 0.0) -> tuple[float, Array]:
-        """Refit on the h best rows until the objective falls by no more than the share `enough`."""
+    def concentrate(
+        self, x: Array, steps: int = _MOST_STEPS, rtol: float = 0.0
+    ) -> tuple[float, Array]:
+        """Refit on the h best rows until the objective falls by at most `rtol` times its value."""
         value, rows = self.evaluate(x)
         for _ in range(steps):
             new_x = self.refit(rows, x)
             new_value, new_rows = self.evaluate(new_x)
             if not new_value < value:
                 break
-            settled = value - new_value <= enough * abs(value) or np.array_equal(rows, new_rows)
+            settled = value - new_value <= rtol * abs(value) or np.array_equal(rows, new_rows)
             x, value, rows = new_x, new_value, new_rows
             if settled:
                 break
         return value, x
 
-    def best_of(self, points: Iterable[Array], finalists: int, enough: float = 0.0) -> Array:
-        """Concentrate every point twice, and the few best to the end."""
-        ranked = sorted((self.concentrate(x, 2) for x in points), key=lambda pair: pair[0])
+    def best_of(self, points: Iterable[Array], finalists: int, rtol: float = 0.0) -> Array:
+        """Concentrate each point briefly, and the best `finalists` fully. Return the winner."""
+        ranked = sorted((self.concentrate(x, _FIRST_STEPS) for x in points), key=lambda p: p[0])
         distinct = list(dict(ranked).values())[:finalists]
-        finished = (self.concentrate(x, enough=enough) for x in distinct)
+        finished = (self.concentrate(x, rtol=rtol) for x in distinct)
         return min(finished, key=lambda pair: pair[0])[1]
 
 
@@ -80,8 +92,14 @@ def smallest(values: Array, count: int) -> Mask:
     return chosen
 
 
+def midranks(column: Array) -> tuple[Array, Indices]:
+    """Each entry's rank as a share in (0, 1), averaged over ties, and each value's frequency."""
+    _, place, counts = np.unique(column, return_inverse=True, return_counts=True)
+    return (counts.cumsum() - counts / 2)[place] / len(column), counts
+
+
 def pilot_rows(m: int, n: int, rng: np.random.Generator) -> Indices:
-    size = max(PILOT_ROWS, 20 * n)
+    size = max(PILOT_ROWS, _PILOT_ROWS_PER_COLUMN * n)
     return np.arange(m) if m <= size else np.sort(rng.choice(m, size, replace=False))
 
 
@@ -91,7 +109,7 @@ def new_seed(rng: np.random.Generator) -> int:
 
 def refuse_overflow(problem: LinearModel) -> None:
     """Name the largest cell, if it is too large for the loss to be worked out."""
-    if not np.vdot(problem.D, problem.D) < 1e300 and np.abs(problem.D).max() > 1e150:
+    if not np.vdot(problem.D, problem.D) < LARGEST**2 and np.abs(problem.D).max() > LARGEST:
         row, j = divmod(int(np.abs(problem.D).argmax()), problem.n)
         name = f" (in {problem.describe(j)})" if problem.column_names else ""
         value = (problem.recorded or (problem.D,))[0][row, j]
