@@ -1,4 +1,4 @@
-"""From text to rows of cells: what parts the cells, and which quotation marks are meant."""
+"""From text to rows of cells: which delimiter parts them, and which quotation marks are real."""
 
 import csv
 import io
@@ -9,17 +9,26 @@ from itertools import chain, islice, pairwise
 from typing import Any, TextIO
 
 from qkl._inputs import InputError
-from qkl.tables._grid import MAX_CELLS, MAX_COLUMNS, TOP, Grid, check_size, counted, holds, visible
+from qkl.tables._grid import (
+    MAX_CELLS,
+    MAX_COLUMNS,
+    TOP_ROWS,
+    Grid,
+    check_size,
+    counted,
+    has_name,
+    strip_invisible,
+)
 
 _CHUNK = 4_000_000
-#: A cell between spaces. Where two or more part the cells, a cell may hold single ones.
-_WORDS = {
+#: The pattern of a cell, if one space parts the cells, and if two do. Then a cell may hold spaces.
+_SPACED_CELL = {
     " ": re.compile(r'"((?:[^"\\]|\\.|"")*)"(?!\S)|([^ \t\n]+)'),
     "  ": re.compile(r'"([^"]*)"(?! ?\S)|([^ \t\n]+(?: [^ \t\n]+)*)'),
 }
-#: Two cells that a single space parts, where a long or a negative number fills its column.
+#: Two cells read as one, because a long or negative number left only one space between them.
 _TWO_CELLS = re.compile(r"([-+]?[\d.,]+ |.* -)[\d.,]+([eE][-+]?\d+)?( .*)?")
-#: A long run of comments at the top, but for the last, which may be the header.
+#: Fifty or more comment lines at the top. The last is not matched, as it may be the header.
 _PREAMBLE = re.compile(r"\A(?:(?:#|//|%)(?:[#% ].*|\w+[=:].*)?\r?\n){50,}(?=[#/%])")
 _QUOTED_NUMBER = re.compile(r'"\d+"(?:[^"]|"[^"]*")*?\d')
 _NUMERAL = re.compile(r"[\W_]*\d[\d\W]*([eE][-+]?\d+)?\W*")
@@ -28,11 +37,11 @@ _NUMERAL = re.compile(r"[\W_]*\d[\d\W]*([eE][-+]?\d+)?\W*")
 def check_text_size(stream: TextIO, target: str) -> None:
     """Refuse a table over the limits before its cells take any memory."""
     top = stream.read(_CHUNK)
-    delimiter, cells = _delimiter(_top_lines(visible(top)), target), 0
+    delimiter, cells = _delimiter(_top_lines(strip_invisible(top)), target), 0
     if len(top) == _CHUNK and "\n" not in top:
         check_size(top.count(delimiter), MAX_COLUMNS, "columns")
     for chunk in chain([top], iter(lambda: stream.read(_CHUNK), "")):
-        if delimiter in _WORDS:
+        if delimiter in _SPACED_CELL:
             cells += len((chunk + stream.readline(_CHUNK)).split())
         else:
             cells += chunk.count(delimiter) + chunk.count("\n") - chunk.count(delimiter + "\n")
@@ -59,27 +68,27 @@ def text_grid(text: str, target: str) -> Grid:
 
 def _top_lines(text: str) -> list[str]:
     lines = io.StringIO(_PREAMBLE.sub("", text[:_CHUNK]), newline=None)
-    return list(islice(filter(str.strip, lines), 2 * TOP))
+    return list(islice(filter(str.strip, lines), 2 * TOP_ROWS))
 
 
 def _delimiter(top: list[str], target: str) -> str:
     def plausibility(delimiter: str) -> tuple[bool, float]:
-        """Whether it sets the target apart, and how many lines it cuts alike."""
+        """Whether the target's name becomes a cell, and how many lines get the modal length."""
         try:
             rows = [row for line in top if len(row := _cells(line, delimiter)) > 1]
         except csv.Error:
             return False, 0
         alike = max(Counter(map(len, rows)).values(), default=0)
-        named = any(holds(row, target) for row in rows[:TOP])
-        if delimiter not in _WORDS:
+        named = any(has_name(row, target) for row in rows[:TOP_ROWS])
+        if delimiter not in _SPACED_CELL:
             return named, alike
         if delimiter == "  " and any(_TWO_CELLS.fullmatch(c) for row in rows[-20:] for c in row):
             return False, 0
-        # Any prose has spaces, so they must cut most lines alike, and count for less.
+        # Any prose has spaces, so they must give most lines one length, and score only half.
         most = 2 * alike > sum(not line.startswith("#") for line in top)
         return (named, alike / 2) if most else (False, 0)
 
-    ranks = {delimiter: plausibility(delimiter) for delimiter in [*"\t;|,", *_WORDS]}
+    ranks = {delimiter: plausibility(delimiter) for delimiter in [*"\t;|,", *_SPACED_CELL]}
     best = max(ranks, key=ranks.__getitem__)
     return best if ranks[best][1] else ","
 
@@ -89,9 +98,9 @@ def _reader(lines: Iterator[str], delimiter: str) -> Any:
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
-    """One line on its own. A quotation mark that it leaves open is text."""
-    if delimiter in _WORDS:
-        return [quoted or bare for quoted, bare in _WORDS[delimiter].findall(line)]
+    """The cells of a single line. An unclosed quotation mark is read as text."""
+    if delimiter in _SPACED_CELL:
+        return [quoted or bare for quoted, bare in _SPACED_CELL[delimiter].findall(line)]
     row = next(_reader(iter([line.rstrip("\n") + "\n"]), delimiter))
     if row and row[-1].endswith("\n"):
         row[-1:] = ('"' + row[-1][:-1]).split(delimiter)
@@ -99,17 +108,17 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 
 def _rows(lines: list[str], delimiter: str, notes: list[str]) -> Iterator[tuple[int, list[str]]]:
-    """Each row with its line. A quoted cell may hold line breaks, but never other rows."""
-    strays, joined, at = [], [], 0
+    """Each row with its line number. A quoted cell may span lines, unless they look like rows."""
+    unclosed, joined, at = [], [], 0
     while at < len(lines):
-        # A quotation mark that is never closed runs on into one line more than there is.
+        # An extra line is appended. A row that takes it in has a quotation mark never closed.
         rest = chain((lines[i] + "\n" for i in range(at, len(lines))), ["\n"])
         reader, start = _reader(rest, delimiter), at
         try:
             for row in reader:
                 end = start + reader.line_num
                 if end > at + 1:
-                    if end > len(lines) or _are_rows(lines[at:end], delimiter):
+                    if end > len(lines) or _look_like_rows(lines[at:end], delimiter):
                         break
                     joined.append(at + 1)
                 yield at + 1, row
@@ -121,22 +130,25 @@ def _rows(lines: list[str], delimiter: str, notes: list[str]) -> Iterator[tuple[
                     "Mend that line."
                 ) from None
         if at < len(lines):
-            strays.append(at + 1)
+            unclosed.append(at + 1)
             yield at + 1, _cells(lines[at], delimiter)
             at += 1
-    if strays:
-        notes.append(f"Read the unclosed quotation mark on {counted('line', strays)} as text.")
+    if unclosed:
+        notes.append(f"Read the unclosed quotation mark on {counted('line', unclosed)} as text.")
     if joined:
         notes.append(f"A quoted cell runs on from {counted('line', joined)}, within one row.")
 
 
-def _are_rows(lines: list[str], delimiter: str) -> bool:
-    """Whether lines within quotation marks are rows: as long as the next, with numbers in step."""
+def _look_like_rows(lines: list[str], delimiter: str) -> bool:
+    """Whether lines within quotation marks are really rows.
+
+    They are if at least half have as many cells as the next, and a number in the same column.
+    """
 
     def shape(line: str) -> tuple[int, set[int]]:
         cells = _cells(line, delimiter)
         return len(cells), {j for j, cell in enumerate(cells) if _NUMERAL.fullmatch(cell)}
 
-    pairs = list(pairwise(map(shape, filter(str.strip, lines[:TOP]))))
+    pairs = list(pairwise(map(shape, filter(str.strip, lines[:TOP_ROWS]))))
     alike = sum(n == m > 1 and bool(here & there) for (n, here), (m, there) in pairs)
     return 2 * alike >= max(len(pairs), 1)

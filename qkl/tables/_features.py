@@ -11,9 +11,9 @@ from qkl.tables._grid import Column, find, listed, name_key
 from qkl.tables._identifiers import (
     is_identifier,
     is_row_index,
+    is_row_label,
     is_row_number,
-    may_be_made_up,
-    names_rows,
+    may_be_generated,
 )
 from qkl.tables._numbers import MISSING, NumberReader
 
@@ -21,7 +21,7 @@ MAX_CATEGORIES = 30
 
 _CHOOSE = "Choose columns with --features."
 _DATE = re.compile(r"(?i:(?<![a-z])(date(time)?|day|timestamp|fecha)|datum)(?![a-z])|[a-z]Date")
-_BAND = re.compile(r"[<>≤≥]=? ?\d+|\d+ ?(\+|[-–] ?\d+|(or )?more)")
+_RANGE = re.compile(r"[<>≤≥]=? ?\d+|\d+ ?(\+|[-–] ?\d+|(or )?more)")
 #: The numbers that a spreadsheet stores for the first days of 1970, 1990 and 2040.
 _DAY_1970, _DAY_1990, _DAY_2040 = 25_569, 32_874, 51_136
 
@@ -29,7 +29,7 @@ _DAY_1970, _DAY_1990, _DAY_2040 = 25_569, 32_874, 51_136
 def default_features(
     columns: list[Column], y: Array, reader: NumberReader, notes: list[str]
 ) -> dict[Column, Array]:
-    """The numeric columns that measure something."""
+    """The numeric columns, less identifiers, row numbers, dates and mostly blank ones."""
     values, left_out = {}, {}
     for column in columns:
         if not column.named:
@@ -37,40 +37,44 @@ def default_features(
         elif is_identifier(column):
             left_out[column] = "it looks like an identifier"
         elif not reader.is_numeric(column):
-            text = column.cells[reader.rough(column).strays[0]].strip()
+            text = column.cells[reader.likeliest(column).unparsed[0]].strip()
             left_out[column] = f"it holds text, such as {text[:60]!r}"
         elif is_row_number(column.name, numbers := reader.numbers(column, notes)):
             left_out[column] = "it looks like a row number"
         else:
             values[find(columns, column.name, "--features")] = numbers
-    values, names = _varying(values, notes), [column.name for column in columns]
-    doubts = {column: _doubt(column, numbers, y, names) for column, numbers in values.items()}
-    if not all(grave for _, grave in doubts.values()):  # or no feature would be left
-        left_out |= {column: reason for column, (reason, grave) in doubts.items() if grave}
+    values, names = _varying_columns(values, notes), [column.name for column in columns]
+    objections = {
+        column: _objection(column, numbers, y, names) for column, numbers in values.items()
+    }
+    if not all(decisive for _, decisive in objections.values()):  # else no feature would be left
+        left_out |= {
+            column: reason for column, (reason, decisive) in objections.items() if decisive
+        }
     for column in columns:
         if reason := left_out.get(column):
             notes.append(f"Left out column {column.name!r}: {reason}. {_CHOOSE}")
-        elif column in doubts and (reason := doubts[column][0]):
+        elif column in objections and (reason := objections[column][0]):
             notes.append(f"Used {column.name!r} as a feature, though {reason}. {_CHOOSE}")
     return {column: numbers for column, numbers in values.items() if column not in left_out}
 
 
-def _doubt(column: Column, numbers: Array, y: Array, names: list[str]) -> tuple[str, bool]:
+def _objection(column: Column, numbers: Array, y: Array, names: list[str]) -> tuple[str, bool]:
     """Why a column may be no feature, and whether that is reason enough to leave it out."""
-    made_up, dated = may_be_made_up(column.name, names), _DATE.search(column.name)
+    generated, dated = may_be_generated(column.name, names), _DATE.search(column.name)
     days = np.nanmin(numbers) >= (_DAY_1970 if dated else _DAY_1990)
     days &= np.nanmax(numbers) < _DAY_2040
     gaps = np.isnan(numbers[~np.isnan(y)])
-    # An index starts again where tables were joined.
+    # Steps back to the first value are ignored, since an index restarts where tables were joined.
     steps = np.diff(numbers)[numbers[1:] != numbers[0]]
     counts = numbers[0] in (0, 1) and np.all(steps == 1) and np.ptp(numbers) > 1
-    if (made_up and is_row_index(numbers)) or (counts and names_rows(column.name)):
+    if (generated and is_row_index(numbers)) or (counts and is_row_label(column.name)):
         return "it looks like a row number", True
     if dated and days:
         return "it looks like dates, saved as a spreadsheet's day numbers", True
     if 2 * gaps.sum() > len(gaps):
         return f"it is blank in {gaps.sum():,} of {len(gaps):,} rows", True
-    if (counts and len(steps) == len(y) - 1) or (made_up and is_row_number("row", numbers)):
+    if (counts and len(steps) == len(y) - 1) or (generated and is_row_number("row", numbers)):
         return "it could number the rows", False
     if days:
         return "it could be dates, saved as day numbers", False
@@ -83,14 +87,14 @@ def chosen_features(
     """The columns that the user named, with text as dummies."""
     values = {}
     for column in columns:
-        # A few recurring values that include a band, as in 0, 1, 2, 3+, are text.
-        strays = [column.cells[row].strip() for row in reader.rough(column).strays]
-        few = strays and len(set(column.cells)) <= min(MAX_CATEGORIES, len(column.cells) / 3)
-        if reader.is_numeric(column) and not (few and all(map(_BAND.fullmatch, strays))):
+        # A column of few recurring values that include a range, as in 0, 1, 2, 3+, is categorical.
+        unparsed = [column.cells[row].strip() for row in reader.likeliest(column).unparsed]
+        few = unparsed and len(set(column.cells)) <= min(MAX_CATEGORIES, len(column.cells) / 3)
+        if reader.is_numeric(column) and not (few and all(map(_RANGE.fullmatch, unparsed))):
             values[column] = reader.numbers(column, notes)
         else:
             values |= _dummies(column, notes)
-    return _varying(values, notes)
+    return _varying_columns(values, notes)
 
 
 def _dummies(column: Column, notes: list[str]) -> dict[Column, Array]:
@@ -129,8 +133,8 @@ def categories(column: Column) -> tuple[Array, list[str]]:
     return np.array([place.get(keys[cell], np.nan) for cell in column.cells], dtype=float), names
 
 
-def _varying(values: dict[Column, Array], notes: list[str]) -> dict[Column, Array]:
-    """Without empty and constant columns, whose gaps should cost no rows."""
+def _varying_columns(values: dict[Column, Array], notes: list[str]) -> dict[Column, Array]:
+    """Drop the empty and constant columns, so that no row is lost for a blank in one of them."""
     for column, numbers in list(values.items()):
         if len(present := numbers[~np.isnan(numbers)]) == 0 or np.ptp(present) == 0:
             empty = "its formulas have no saved values" if column.unsaved else "it is empty"
@@ -140,11 +144,11 @@ def _varying(values: dict[Column, Array], notes: list[str]) -> dict[Column, Arra
     return values
 
 
-def independent(
+def independent_columns(
     values: dict[Column, Array], labels: bool, notes: list[str]
 ) -> tuple[list[str], Array]:
-    """The names and values of the columns that the intercept and earlier ones do not give."""
-    values = _varying(values, notes)
+    """The names and values of the columns not collinear with the intercept and earlier ones."""
+    values = _varying_columns(values, notes)
     if not values:
         raise InputError(
             " ".join(["No feature is left.", *notes, "Add a numeric column that varies."])

@@ -8,10 +8,10 @@ from pathlib import Path
 
 from qkl._inputs import InputError
 from qkl.tables._delimited import check_text_size, text_grid
-from qkl.tables._grid import MAX_BYTES, TOP, Grid, check_size, name_key, visible
+from qkl.tables._grid import MAX_BYTES, TOP_ROWS, Grid, check_size, name_key, strip_invisible
 from qkl.tables._workbooks import workbook_grid
 
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -29,7 +29,7 @@ _OTHER_FORMATS = {
 
 
 def read_grid(path: Path, names: list[str], encoding: str | None, sheet: str | None) -> Grid:
-    """`names` are the columns asked for, target first. They settle what the file leaves open."""
+    """`names` are the columns asked for, target first. They help to detect the format."""
     try:
         check_size(path.stat().st_size, MAX_BYTES, "bytes")
         with path.open("rb") as file:
@@ -50,13 +50,13 @@ def read_grid(path: Path, names: list[str], encoding: str | None, sheet: str | N
             f"{path.name} holds NUL bytes, so it is not text as read. "
             "Save it as CSV, TSV or xlsx, or name its encoding with --encoding."
         )
-    grid = text_grid(visible(text), names[0])
+    grid = text_grid(strip_invisible(text), names[0])
     grid.notes += notes
     return grid
 
 
 def _decode(raw: bytes, names: list[str], encoding: str | None) -> tuple[str, list[str]]:
-    encoding = encoding or _marked_encoding(raw)
+    encoding = encoding or _unicode_encoding(raw)
     try:
         check_text_size(io.TextIOWrapper(io.BytesIO(raw), encoding or "utf-8", "replace"), names[0])
         return raw.decode(encoding or "utf-8"), []
@@ -78,8 +78,9 @@ def _decode(raw: bytes, names: list[str], encoding: str | None) -> tuple[str, li
     ]
 
 
-def _marked_encoding(raw: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
+def _unicode_encoding(raw: bytes) -> str | None:
+    """The encoding that a byte order mark shows, or that the zero bytes of UTF-16 do."""
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if raw.startswith(mark):
             return encoding
     # Digits in UTF-16 have a zero in every other byte.
@@ -93,7 +94,7 @@ def _code_page(raw: bytes, names: list[str]) -> str:
     """The likeliest legacy encoding. It can change names and labels, but never a digit."""
     from charset_normalizer import from_bytes
 
-    sample = b"\n".join(islice((line for line in io.BytesIO(raw) if not line.isascii()), TOP))
+    sample = b"\n".join(islice((line for line in io.BytesIO(raw) if not line.isascii()), TOP_ROWS))
     guesses = [match.encoding for match in from_bytes(sample, cp_isolation=_CODE_PAGES)]
     # A few accents are too little for the detector, and most often mean Western Europe.
     if not re.search(rb"[\x80-\xff]{3}", sample):

@@ -12,7 +12,7 @@ MAX_BYTES = 500_000_000
 MAX_CELLS = 25_000_000
 MAX_COLUMNS = 2_000
 #: The header must be among this many rows at the top, blank ones aside.
-TOP = 100
+TOP_ROWS = 100
 
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\x1a]")
 
@@ -30,9 +30,9 @@ class Grid:
     delimiter: str | None = None
     #: Whether most lines open with a quotation mark.
     quoted: bool = False
-    #: Whether they open with a quoted number and have bare ones too, as under R's row names.
+    #: Whether most open with a quoted number and go on to unquoted ones, as R writes row names.
     quoted_numbers: bool = False
-    #: By line, the columns that are merged with one on their left, and that column.
+    #: For each line, a map from each column of a merged cell to that cell's first column.
     spanned: dict[int, dict[int, int]] = field(default_factory=dict)
     #: The columns that hold formulas with no saved value.
     unsaved: set[int] = field(default_factory=set)
@@ -70,7 +70,12 @@ class Column:
     #: Whether some cells are blank because they hold formulas with no saved value.
     unsaved: bool = False
 
-    def cell(self, row: int) -> str:
+    @property
+    def header(self) -> str:
+        """The name as the file has it, which may be blank."""
+        return self.name if self.named else ""
+
+    def describe_cell(self, row: int) -> str:
         """The opening of a message about one cell."""
         return (
             f"Column {self.name!r} has {self.cells[row].strip()[:60]!r} in data row "
@@ -90,27 +95,27 @@ def check_size(size: int, limit: int, unit: str) -> None:
         )
 
 
-def visible(text: str) -> str:
+def strip_invisible(text: str) -> str:
     return text if text.isascii() and "\x1a" not in text else _INVISIBLE.sub("", text)
 
 
 def name_key(name: str) -> str:
     """A name with its letter case, spacing and Unicode form removed."""
-    return " ".join(visible(unicodedata.normalize("NFKC", name)).casefold().split())
+    return " ".join(strip_invisible(unicodedata.normalize("NFKC", name)).casefold().split())
 
 
 def filled(row: list[str]) -> list[str]:
     return [cell.strip() for cell in row if cell.strip()]
 
 
-def is_marked(row: list[str]) -> bool:
+def is_comment(row: list[str]) -> bool:
     """Whether a row opens as a comment does."""
     opening = row[0] or (row[-1] if not any(row[:-1]) else "")  # a sheet may have a margin
     return opening.lstrip().startswith(("#", "//", "%"))
 
 
-def holds(row: list[str], name: str) -> bool:
-    """Whether a row has this name. NumPy writes "# " before the first."""
+def has_name(row: list[str], name: str) -> bool:
+    """Whether a cell of the row is this name, ignoring the "# " that NumPy puts first."""
     key, keys = name_key(name), list(map(name_key, row))
     return key in keys or (bool(keys) and keys[0].lstrip("# ") == key.lstrip("# ") != "")
 
@@ -119,7 +124,7 @@ def find(columns: list[Column], name: str, flag: str) -> Column:
     """The column called `name`, in any letter case and spacing unless that is ambiguous."""
     found = [column for column in columns if column.name == name]
     found = found or [column for column in columns if name_key(column.name) == name_key(name)]
-    found = found or [column for column in columns[:1] if holds([column.name], name)]
+    found = found or [column for column in columns[:1] if has_name([column.name], name)]
     if len(found) > 1:
         raise InputError(f"{len(found)} columns are called {name!r}. Give each its own name.")
     if found:
@@ -141,4 +146,4 @@ def listed(items: list, most: int = 10) -> str:
 
 def counted(noun: str, items: list, most: int = 10) -> str:
     """As in "line 3" or "lines 3, 8"."""
-    return f"{noun}{'s' * (len(items) > 1)} {listed(items, most)}"
+    return f"{noun}{'s' if len(items) > 1 else ''} {listed(items, most)}"

@@ -13,7 +13,7 @@ _COUNTER = re.compile(
     r"index|idx|obs|case|key|#|no\.?|nr\.?|(row|s[rl]?)[ ._]*(no|nr|num|number)\.?"
     r"|row[ ._]?(names?|id|index)?|unnamed: [\d.]+|\.\.\.\d|level_0|__index_level_0__|_n_?"
 )
-_MADE_UP = re.compile(r"X(\.\d)?|(X|V|Var|Column ?|field_?)1|_c0")
+_GENERATED = re.compile(r"X(\.\d)?|(X|V|Var|Column ?|field_?)1|_c0")
 
 
 def is_identifier(column: Column) -> bool:
@@ -22,7 +22,7 @@ def is_identifier(column: Column) -> bool:
     )
 
 
-def names_rows(name: str) -> bool:
+def is_row_label(name: str) -> bool:
     """Whether a column of this name would hold the rows' names or numbers."""
     return not name.strip() or bool(
         _IDENTIFIER.fullmatch(name) or _COUNTER.fullmatch(name_key(name))
@@ -30,16 +30,18 @@ def names_rows(name: str) -> bool:
 
 
 def is_row_number(name: str, numbers: Array) -> bool:
-    """Whether the name says so, and the values allow it."""
+    """Whether the name is one for a row counter, and the values are distinct whole numbers."""
     return bool(_COUNTER.fullmatch(name_key(name))) and _distinct_and_whole(numbers)
 
 
-def may_be_made_up(name: str, names: list[str]) -> bool:
+def may_be_generated(name: str, names: list[str]) -> bool:
     """Whether a program could have given this name to a leading column that had none.
 
-    R writes X. Beside another letter it is a variable, and X1 beside X2 is one of a series.
+    R writes X, and others V1 or Column1. But X beside Y, or X1 beside X2, is a real variable.
     """
-    if not _MADE_UP.fullmatch(name) or not all(map(_MADE_UP.fullmatch, names[: names.index(name)])):
+    if not _GENERATED.fullmatch(name) or not all(
+        map(_GENERATED.fullmatch, names[: names.index(name)])
+    ):
         return False
     siblings = (
         set(ascii_uppercase) if name == "X" else {name[:-1] + str(digit) for digit in range(10)}
@@ -52,7 +54,7 @@ def is_row_index(numbers: Array) -> bool:
     if len(numbers) < 2 or not _distinct_and_whole(numbers) or numbers.min() < 0:
         return False
     steps = np.diff(numbers)
-    if np.ptp(steps) == 0:  # 10, 20, 30 is a design
+    if np.ptp(steps) == 0:  # even steps other than 1, as in 10, 20, 30, are a real variable
         return bool(abs(steps[0]) == 1)
     filtered = steps.min() > 0 and numbers[0] <= 4 * steps.mean()
     return bool(filtered or numbers.max() <= 3 * len(numbers))

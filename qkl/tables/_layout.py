@@ -7,10 +7,10 @@ from itertools import zip_longest
 import numpy as np
 
 from qkl._inputs import InputError
-from qkl.tables._grid import Column, Grid, counted, filled, is_marked, name_key
-from qkl.tables._header import Pattern, count, read_header
-from qkl.tables._identifiers import is_identifier, is_row_index, names_rows
-from qkl.tables._numbers import NumberReader, is_gap, readings
+from qkl.tables._grid import Column, Grid, counted, filled, is_comment, name_key
+from qkl.tables._header import NumericColumns, numbers_and_words, read_header
+from qkl.tables._identifiers import is_identifier, is_row_index, is_row_label
+from qkl.tables._numbers import NumberReader, is_placeholder, possible_values
 from qkl.tables._summaries import summary_rows
 
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#{3,}")
@@ -26,34 +26,35 @@ def split_columns(
     if not grid.rows:
         raise InputError("The file is empty. It needs a header row, then a row for each point.")
     header, first, start = read_header(grid, asked[0])
-    pattern, below = Pattern(grid.rows[start:]), range(start, len(grid.rows))
-    asides = {i for i in below if _is_aside(grid, grid.rows[i], grid.rows[first], pattern)}
-    body = _without_footer(grid, [i for i in below if i not in asides], pattern)
+    numeric, below = NumericColumns(grid.rows[start:]), range(start, len(grid.rows))
+    non_data = {i for i in below if _is_non_data(grid, grid.rows[i], grid.rows[first], numeric)}
+    body = _without_footer(grid, [i for i in below if i not in non_data], numeric)
     if not body:
         raise InputError(f"No data follows the header on line {grid.lines[first]}. Add the rows.")
-    header = _aligned(grid, header, first, body)
+    header = _aligned_header(grid, header, first, body)
     columns = _columns(grid, header, body, range(len(body)))
     reader = NumberReader(columns, decimal, grid.delimiter)
     if summaries := summary_rows(columns, reader, grid.notes):
         kept = [i for row, i in enumerate(body) if row not in summaries]
-        body = _without_footer(grid, kept, pattern) or kept
+        body = _without_footer(grid, kept, numeric) or kept
 
     among = sorted(set(range(first + 1, body[-1])).difference(body))
     if summaries or among:
-        # A skipped row keeps its number, unless it has a word where data cannot have one.
+        # A skipped row still counts in the rows' numbering, unless it has text in a numeric column
+        # that the model uses.
         keys = set(map(name_key, asked))
         keys |= {name_key(c.name) for c in columns if by_default and not is_identifier(c)}
-        read = [j for j in pattern.ranges if j < len(header) and name_key(header[j]) in keys - {""}]
-        numbered = [i for i in among if not count(grid.rows[i], read)[1]]
+        read = [j for j in numeric.ranges if j < len(header) and name_key(header[j]) in keys - {""}]
+        numbered = [i for i in among if not numbers_and_words(grid.rows[i], read)[1]]
         rows = np.arange(len(body)) + np.searchsorted(numbered, body)
         columns = _columns(grid, header, body, rows.tolist())
         reader = NumberReader(columns, decimal, grid.delimiter)
         if lines := [grid.lines[i] for i in numbered]:
             grid.notes.append(f"The data rows' numbers count the skipped {counted('line', lines)}.")
-    asides &= set(among)
+    non_data &= set(among)
     for kind, skipped in [
-        ("comments or repeated headers", asides),
-        ("remarks, totals or other summaries", set(below) - asides - set(body)),
+        ("comments or repeated headers", non_data),
+        ("remarks, totals or other summaries", set(below) - non_data - set(body)),
     ]:
         if lines := [grid.lines[i] for i in sorted(skipped)]:
             grid.notes.append(f"Skipped {kind} on {counted('line', lines)}.")
@@ -62,31 +63,33 @@ def split_columns(
     return columns, reader
 
 
-def _is_aside(grid: Grid, row: list[str], header: list[str], pattern: Pattern) -> bool:
+def _is_non_data(grid: Grid, row: list[str], header: list[str], numeric: NumericColumns) -> bool:
     """Whether a row is a comment, the header again, or a lone word where a number belongs."""
-    if row == header or (is_marked(row) and not _SPREADSHEET_ERROR.fullmatch(filled(row)[0])):
-        return not pattern.is_numeric(row)  # a data row may be called #12
-    if len(row) > 1 or readings(row[0]):
+    if row == header or (is_comment(row) and not _SPREADSHEET_ERROR.fullmatch(filled(row)[0])):
+        return not numeric.match(row)  # a data row may be called #12
+    if len(row) > 1 or possible_values(row[0]):
         return False
-    return grid.spaced or (count(row, pattern.ranges)[1] > 0 and not is_gap(row[0]))
+    return grid.spaced or (
+        numbers_and_words(row, numeric.ranges)[1] > 0 and not is_placeholder(row[0])
+    )
 
 
-def _without_footer(grid: Grid, body: list[int], pattern: Pattern) -> list[int]:
+def _without_footer(grid: Grid, body: list[int], numeric: NumericColumns) -> list[int]:
     """Without the last rows that have text and no number."""
     for end in range(len(body), 0, -1):
-        numbers, words = count(row := grid.rows[body[end - 1]], pattern.ranges)
-        if numbers or not (words or (len(filled(row)) == 1 and not readings(row[-1]))):
+        numbers, words = numbers_and_words(row := grid.rows[body[end - 1]], numeric.ranges)
+        if numbers or not (words or (len(filled(row)) == 1 and not possible_values(row[-1]))):
             return body[:end]
     return []
 
 
-def _aligned(grid: Grid, header: list[str], first: int, body: list[int]) -> list[str]:
-    """The header with a cell for each of the rows' cells."""
+def _aligned_header(grid: Grid, header: list[str], first: int, body: list[int]) -> list[str]:
+    """The header, adjusted so that its names line up with the cells of the data rows."""
     if grid.delimiter is None:
         return header
     width, widths = max(grid.widths[first], len(header)), {grid.widths[i] for i in body}
-    if is_marked(header) and widths != {width}:
-        # NumPy writes the header as a comment, parted as its user chose.
+    if is_comment(header) and widths != {width}:
+        # NumPy writes the header as a comment, whose delimiter may differ from the data's.
         if widths == {len(names := re.split(r"[\s,;]+", " ".join(header).lstrip("#%/ ")))}:
             return names
         if grid.spaced and widths == {width - 1} and len(header[0]) <= 2:
@@ -106,27 +109,30 @@ def _aligned(grid: Grid, header: list[str], first: int, body: list[int]) -> list
         cells = len(grid.rows[i])
         if cells > width or (grid.spaced and cells < width):
             remedy = f"put quotation marks round a value that holds {grid.delimiter[0]!r}"
+            missing = "write NA for a missing value, " if grid.spaced else ""
             raise InputError(
                 f"Line {grid.lines[i]} has {cells} cells, but the header on line "
-                f"{grid.lines[first]} names {width}. Name every column, "
-                f"{'write NA for a missing value, ' * grid.spaced}and {remedy}."
+                f"{grid.lines[first]} names {width}. Name every column, {missing}and {remedy}."
             )
     return header
 
 
 def _has_row_names(grid: Grid, header: list[str], rows: list[list[str]]) -> bool:
-    """Whether the cell too many is a name in front, and not a last cell or a decimal comma."""
+    """Whether rows that have one cell more than the header start with a row name.
+
+    The extra cell could also come from a trailing delimiter, or from a decimal comma.
+    """
     names = [row[0].removesuffix(".") for row in rows]  # Stata lists its rows as 1., 2., 3.
     if len(set(names)) < len(names):
         return False
     index = all(map(str.isdecimal, names)) and is_row_index(np.array(names, dtype=float))
-    words = not any(map(readings, names))
+    words = not any(map(possible_values, names))
     if full := sum(len(row) > len(header) for row in rows):
         return grid.quoted or (
             2 * full > len(rows) and (index or (words and grid.delimiter != ","))
         )
     # Either the last column is blank, or every row ends with a delimiter.
-    if not (index or words) or names_rows(header[0]):
+    if not (index or words) or is_row_label(header[0]):
         return False
     if not grid.quoted_numbers:
         grid.notes.append(

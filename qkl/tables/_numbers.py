@@ -14,13 +14,13 @@ from qkl._inputs import Array, InputError
 from qkl.tables._grid import Column, StoredNumber, listed
 
 MISSING = frozenset(["", "na", "n/a", "nan", "null", "#n/a", "<na>", ".", "?"])
-#: Missing only among numbers. Among texts, such as + and -, they are values like any other.
-_GAPS = re.compile(r"[-–—]+|\.{2,}|n\.a\.?|none|missing|\\n|\.[a-z]|#null!", re.IGNORECASE)
+#: These mean "missing" in a numeric column only. In a text column, as of + and -, they are values.
+_PLACEHOLDER = re.compile(r"[-–—]+|\.{2,}|n\.a\.?|none|missing|\\n|\.[a-z]|#null!", re.IGNORECASE)
 TRUTH = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 
 _FULL_WIDTH = {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}
 _SIGNS = _FULL_WIDTH | str.maketrans({"−": "-", "–": "-", "’": "'"})
-# A list, because any three letters would also make numbers of "SKU 120" and "JAN 2024".
+# The codes are listed, since accepting any three letters would read "SKU 120" as a number.
 _CURRENCIES = (
     "aed|afn|all|amd|aoa|ars|aud|awg|azn|bam|bbd|bdt|bgn|bhd|bif|bmd|bnd|bob|brl|bsd|btn|bwp|byn|"
     "bzd|cad|cdf|chf|clp|cny|cop|crc|cup|cve|czk|djf|dkk|dop|dzd|egp|ern|etb|eur|fjd|fkp|gbp|gel|"
@@ -56,16 +56,16 @@ class Reading:
     #: NaN where a cell is missing or is no number.
     values: Array
     #: The rows whose cell is neither missing nor a number.
-    strays: list[int]
+    unparsed: list[int]
     unit: str = ""
 
     @property
     def numeric(self) -> bool:
-        return int(np.count_nonzero(~np.isnan(self.values))) >= len(self.strays)
+        return int(np.count_nonzero(~np.isnan(self.values))) >= len(self.unparsed)
 
 
 class NumberReader:
-    """Reads the columns of one file. Where 1,234 could be either number, the others decide."""
+    """Reads the columns of one file. If 1,234 is ambiguous in one, the other columns decide."""
 
     def __init__(self, columns: list[Column], decimal: str | None, delimiter: str | None) -> None:
         if decimal not in (None, ".", ","):
@@ -75,34 +75,36 @@ class NumberReader:
 
     def is_numeric(self, column: Column) -> bool:
         """Whether at least half of the filled cells are numbers, under either mark."""
-        if any(reading.numeric for reading in self._best(column).values()):
+        if any(reading.numeric for reading in self._best_readings(column).values()):
             return True
         return self._decimal is not None and any(_read(column, mark).numeric for mark in ".,")
 
-    def rough(self, column: Column) -> Reading:
-        """The likeliest reading, with no error for a stray cell or an ambiguous mark."""
-        best = self._best(column)
+    def likeliest(self, column: Column) -> Reading:
+        """The likeliest reading, with no error for an unparsed cell or an ambiguous mark."""
+        best = self._best_readings(column)
         return best["," if "," in best and self._delimiter == ";" else next(iter(best))]
 
     def numbers(self, column: Column, notes: list[str]) -> Array:
         """The column's values, NaN where missing. Any other non-number is an error."""
-        best = self._best(column)
+        best = self._best_readings(column)
         reading = next(iter(best.values()))
-        if strays := [row for row in reading.strays if not is_gap(column.cells[row])]:
-            others = len(strays) - 1
+        if unparsed := [row for row in reading.unparsed if not is_placeholder(column.cells[row])]:
+            others = len(unparsed) - 1
             raise InputError(
-                f"{column.cell(strays[0])}, which is not a number written like the rest"
+                f"{column.describe_cell(unparsed[0])}, which is not a number written like the rest"
                 + (f" (nor are {others:,} more)" if others else "")
                 + (f" under --decimal {self._decimal!r}" if self._decimal else "")
                 + ". Correct it, or empty the cell to leave the row out."
             )
-        if gaps := sorted({column.cells[row].strip() for row in reading.strays}):
-            notes.append(f"Read {listed(gaps)} in {column.name!r} as missing. For a zero, write 0.")
+        if placeholders := sorted({column.cells[row].strip() for row in reading.unparsed}):
+            notes.append(
+                f"Read {listed(placeholders)} in {column.name!r} as missing. For a zero, write 0."
+            )
         if len(best) == 2:
-            reading = self._settle(column, best, notes)
-        if len(wild := np.flatnonzero(np.abs(reading.values) > 1e150)):
+            reading = self._resolve_mark(column, best, notes)
+        if len(huge := np.flatnonzero(np.abs(reading.values) > 1e150)):
             raise InputError(
-                f"{column.cell(wild[0])}, which is infinite or too large to square. "
+                f"{column.describe_cell(huge[0])}, which is infinite or too large to square. "
                 "Correct it, or empty the cell to leave the row out."
             )
         if reading.unit == "%":
@@ -112,15 +114,17 @@ class NumberReader:
             notes.append(f"Read {column.name!r} as amounts in {reading.unit.upper()}.")
         return reading.values
 
-    def _best(self, column: Column) -> dict[str, Reading]:
-        """The readings that leave the fewest strays, by decimal mark."""
+    def _best_readings(self, column: Column) -> dict[str, Reading]:
+        """The readings that leave the fewest cells unparsed, by decimal mark."""
         if column not in self._readings:
             readings = {
                 mark: _read(column, mark) for mark in self._decimal or _likely_marks(column)
             }
-            fewest = min(len(reading.strays) for reading in readings.values())
+            fewest = min(len(reading.unparsed) for reading in readings.values())
             self._readings[column] = {
-                mark: reading for mark, reading in readings.items() if len(reading.strays) == fewest
+                mark: reading
+                for mark, reading in readings.items()
+                if len(reading.unparsed) == fewest
             }
         return self._readings[column]
 
@@ -129,14 +133,15 @@ class NumberReader:
         """The decimal marks that some column cannot be read without."""
         marks = set()
         for column in self._columns:
-            (mark, reading), *others = self._best(column).items()
+            (mark, reading), *others = self._best_readings(column).items()
             typed = (cell for cell in column.cells if not isinstance(cell, StoredNumber))
-            clean = all(is_gap(column.cells[row]) for row in reading.strays)
+            clean = all(is_placeholder(column.cells[row]) for row in reading.unparsed)
             if not others and clean and re.search(r"\d[.,]|[.,]\d", " ".join(typed)):
                 marks.add(mark)
         return marks
 
-    def _settle(self, column: Column, best: dict[str, Reading], notes: list[str]) -> Reading:
+    def _resolve_mark(self, column: Column, best: dict[str, Reading], notes: list[str]) -> Reading:
+        """Choose between two decimal marks that both fit, by the other columns if possible."""
         point, comma = best["."].values, best[","].values
         differ = np.flatnonzero((point != comma) & ~np.isnan(point))
         if not len(differ):
@@ -146,7 +151,7 @@ class NumberReader:
         row = differ[0]
         if self._delimiter in (";", None) or self._marks_in_use or "," in column.cells[row]:
             raise InputError(
-                f"{column.cell(row)}, which could mean {point[row]:g} or {comma[row]:g}. "
+                f"{column.describe_cell(row)}, which could mean {point[row]:g} or {comma[row]:g}. "
                 "Name the decimal mark with --decimal '.' or --decimal ','."
             )
         notes.append(
@@ -156,7 +161,7 @@ class NumberReader:
         return best["."]
 
 
-def readings(cell: str) -> list[float]:
+def possible_values(cell: str) -> list[float]:
     """What one cell could mean, under either decimal mark. Nothing, if it is no number."""
     return [value for mark in ".," if not np.isnan(value := _number(cell, mark)[0])]
 
@@ -165,8 +170,8 @@ def is_missing(cell: str) -> bool:
     return cell.strip().casefold() in MISSING
 
 
-def is_gap(cell: str) -> bool:
-    return bool(_GAPS.fullmatch(cell.strip()))
+def is_placeholder(cell: str) -> bool:
+    return bool(_PLACEHOLDER.fullmatch(cell.strip()))
 
 
 def _likely_marks(column: Column) -> str:
@@ -174,14 +179,14 @@ def _likely_marks(column: Column) -> str:
     if not re.search("[.,]", "".join(column.cells)):
         return "."
     sample = replace(column, cells=column.cells[:: 1 + len(column.cells) // 500])
-    point, comma = (len(_read(sample, mark).strays) for mark in ".,")
+    point, comma = (len(_read(sample, mark).unparsed) for mark in ".,")
     if max(point, comma) < 100:
         return ".,"
     return "." if point <= comma else ","
 
 
 def _read_plainly(cells: tuple[str, ...], mark: str) -> Array:
-    """The quick way, for bare numbers. Anything else raises ValueError."""
+    """The fast path, for cells without units. Any other cell raises ValueError."""
     filled = [cell.strip().lower() not in MISSING for cell in cells]
     present = list(compress(cells, filled))
     text = "\0".join(present)
@@ -211,9 +216,9 @@ def _read(column: Column, mark: str) -> Reading:
     if unit == "%" and 2 * counts[unit] < len(units):
         unit = ""
     allowed = {unit} if unit == "%" else {unit, ""}
-    strays = [row for row in units if np.isnan(values[row]) or units[row] not in allowed]
-    values[strays] = np.nan
-    return Reading(values, strays, unit)
+    unparsed = [row for row in units if np.isnan(values[row]) or units[row] not in allowed]
+    values[unparsed] = np.nan
+    return Reading(values, unparsed, unit)
 
 
 def _number(cell: str, mark: str) -> tuple[float, str]:
@@ -230,7 +235,7 @@ def _number(cell: str, mark: str) -> tuple[float, str]:
             return TRUTH[text], ""
         if _INFINITY.fullmatch(text):
             return np.inf, ""
-        text = text.removeprefix("'").removeprefix("=").strip('"')  # a spreadsheet's text guards
+        text = text.removeprefix("'").removeprefix("=").strip('"')  # as spreadsheets mark text
         if (sign := _UNIT.search(text)) and not (
             text[: sign.start()][-1:].isdigit() and text[sign.end() :][:1].isdigit()
         ):

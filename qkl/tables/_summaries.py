@@ -1,4 +1,8 @@
-"""Rows that sum up other rows. A label alone proves nothing, and nor does equalling a mean."""
+"""Summary rows, such as totals and means, which are not data.
+
+A label such as "Total" is checked against the row's numbers. A row with no label needs a match too
+close for chance, since a row of data can equal a mean.
+"""
 
 import re
 import warnings
@@ -12,7 +16,7 @@ import numpy as np
 
 from qkl._inputs import Array, Indices
 from qkl.tables._grid import Column, counted, name_key
-from qkl.tables._identifiers import names_rows
+from qkl.tables._identifiers import is_row_label
 from qkl.tables._numbers import NumberReader
 
 _TOTAL = (
@@ -20,7 +24,7 @@ _TOTAL = (
 )
 _MEAN = r"means?|averages?|avg|mittel(wert)?|durchschnitt|moyenne|m[eé]dia|promedio|среднее|平均"
 _SPREAD = r"sd|std?|st(an)?d(ard)?[ ._]*dev(iation)?|stdev"
-#: Words that label a summary, and what it may then be for the columns of v.
+#: The words that label a summary, and the statistics of the columns of v that they can mean.
 _STATISTICS: dict[str, Callable[[Array], Any]] = {
     _TOTAL: lambda v: np.nansum(v, 0),
     _MEAN: lambda v: np.nanmean(v, 0),
@@ -36,24 +40,27 @@ _STATISTICS: dict[str, Callable[[Array], Any]] = {
     r"q[13]|[257][05]%|quartile": lambda v: np.nanquantile(v, [0.25, 0.5, 0.75], 0),
 }
 _ANY_LABEL = "|".join(_STATISTICS)
-#: With no label, a summary of the whole table is this near to the end, a subtotal has this many
-#: rows at most, and the search for subtotals gives up after this many misses.
-_LAST, _LONGEST, _PATIENCE = 8, 1000, 200
+#: An unlabelled summary of the whole table is sought among this many rows at the end.
+_LAST_ROWS = 8
+#: An unlabelled subtotal covers at most 1,000 rows, and the search gives up after 200 misses.
+_LONGEST_GROUP, _MOST_MISSES = 1000, 200
 
 
 def summary_rows(columns: list[Column], reader: NumberReader, notes: list[str]) -> set[int]:
     """The rows whose numbers are a statistic of other rows. Those in doubt get a note."""
-    numeric = [c for c in columns if reader.rough(c).numeric and not names_rows(c.name * c.named)]
+    numeric = [c for c in columns if reader.likeliest(c).numeric and not is_row_label(c.header)]
     if not numeric:
         return set()
-    values, first = np.array([reader.rough(c).values for c in numeric]).T, columns[0].cells
+    values, first = np.array([reader.likeliest(c).values for c in numeric]).T, columns[0].cells
     m, doubtful = len(first), set[int]()
     with warnings.catch_warnings(action="ignore"):  # about columns that are blank in a group
-        found, suspects = _by_label(values, _labels(columns, reader), first)
+        found, suspects = _labelled_summaries(values, _labels(columns, reader), first)
         if columns[0] not in numeric:
-            found |= _borne_out(values, {i: "all" for i in range(m) if not first[i].strip()})
+            found |= _matching_their_labels(
+                values, {i: "all" for i in range(m) if not first[i].strip()}
+            )
         while len(rows := np.delete(np.arange(m), list(found))) and (
-            more := _overall(values, rows, doubtful)
+            more := _grand_summaries(values, rows, doubtful)
             or _subtotals(values, rows, doubtful)
             or _subtotals(values, rows[::-1], doubtful)
         ):
@@ -67,7 +74,7 @@ def summary_rows(columns: list[Column], reader: NumberReader, notes: list[str]) 
     return found if len(found) < m else set()
 
 
-def _has(words: str, text: str) -> bool:
+def _has_word(words: str, text: str) -> bool:
     return bool(re.search(rf"(?<!\w)({words})(?!\w)", text))
 
 
@@ -76,38 +83,43 @@ def _labels(columns: list[Column], reader: NumberReader) -> dict[int, str]:
 
     @cache
     def label(cell: str) -> str:
-        return key if len(cell) < 40 and _has(_ANY_LABEL, key := name_key(cell)) else ""
+        return key if len(cell) < 40 and _has_word(_ANY_LABEL, key := name_key(cell)) else ""
 
     labels: dict[int, str] = {}
     for column in columns:
-        found = {i: key for i in reader.rough(column).strays if (key := label(column.cells[i]))}
-        # A word that most rows have, such as the n of y/n, describes them.
+        found = {
+            i: key for i in reader.likeliest(column).unparsed if (key := label(column.cells[i]))
+        }
+        # A word that most rows have, such as the n of y/n, is data and not a label.
         if 2 * len(found) < len(column.cells) + 12:
             labels = found | labels
     return labels
 
 
-def _by_label(values: Array, labels: dict[int, str], first: Sequence[str]) -> tuple[set, set]:
+def _labelled_summaries(
+    values: Array, labels: dict[int, str], first: Sequence[str]
+) -> tuple[set, set]:
     """The labelled rows that are summaries, and those that a reader might take for one."""
     m, counts = len(values), Counter(labels.values())
     foot = list(takewhile(labels.__contains__, reversed(range(m))))
     closing = list(takewhile(lambda i: counts[labels[i]] == 1, foot))
-    totals = {i: label for i, label in labels.items() if _has(_TOTAL, label)}
+    totals = {i: label for i, label in labels.items() if _has_word(_TOTAL, label)}
     # Totals are also tried alone, in case the other labels belong to data.
-    found = _borne_out(values, labels) | _borne_out(values, totals)
-    # A plain mean or total at the foot may be out of date. A firm called Total is of usual size.
+    found = _matching_their_labels(values, labels) | _matching_their_labels(values, totals)
+    # A last row labelled just "mean" or "total" may be out of date, so it need not match. But such
+    # a total must be over twice the size of the data, since a firm can be called Total.
     found |= {i for i in closing if re.fullmatch("(grand )?(mean|average):?", name_key(first[i]))}
     usual = 2 * np.nanmax(np.abs(values[: m - len(foot)]), 0, initial=0)
     plain = (i for i in foot if re.fullmatch(rf"(grand )?({_TOTAL}):?", labels[i]))
     found |= {i for i in plain if not np.all(np.abs(values[i]) <= usual)}
-    # What follows a summary at the foot, under such a label, is one too.
+    # At the foot of the table, every labelled row below a summary is a summary too.
     found.update(range(min(found.intersection(foot), default=m), m))
-    rare = (i for i in labels if counts[labels[i]] < 3 and _has(f"{_MEAN}|median", labels[i]))
+    rare = (i for i in labels if counts[labels[i]] < 3 and _has_word(f"{_MEAN}|median", labels[i]))
     return found, {*totals, *closing, *rare}
 
 
-def _borne_out(values: Array, labels: dict[int, str]) -> set[int]:
-    """The rows that are what their label says, for the rows just above, just below, or all."""
+def _matching_their_labels(values: Array, labels: dict[int, str]) -> set[int]:
+    """The rows that equal their label's statistic of the block above, the block below, or all."""
     if not (labels and len(plain := np.delete(np.arange(len(values)), list(labels)))):
         return set()
     runs = np.split(plain, np.flatnonzero(np.diff(plain) > 1) + 1)
@@ -116,14 +128,14 @@ def _borne_out(values: Array, labels: dict[int, str]) -> set[int]:
     scopes = [*runs, plain, *(np.arange(end) for end in range(plain[-1], len(values))[1:5])]
     expected = cache(lambda words, scope: _STATISTICS[words](values[scopes[scope]]))
 
-    def holds(row: int) -> bool:
+    def matches(row: int) -> bool:
         below = int(np.searchsorted(starts, row))
         return any(
             _adds_up(values[row], expected(words, scope)).any()
             if words == _TOTAL and len(scopes[scope]) > 1
             else _agrees(values[row], expected(words, scope))
             for words in _STATISTICS
-            if _has(words, labels[row])
+            if _has_word(words, labels[row])
             for scope in (max(below - 1, 0), below, *range(len(runs), len(scopes)))
             if (words == _TOTAL or len(scopes[scope]) > 2) and row not in scopes[scope][-4:]
         )
@@ -132,57 +144,70 @@ def _borne_out(values: Array, labels: dict[int, str]) -> set[int]:
     alike = defaultdict(list)
     for row, label in labels.items():
         alike[label].append(row)
-    groups = (rows for rows in alike.values() if np.mean(list(map(holds, rows[:20]))) > 0.5)
+    groups = (rows for rows in alike.values() if np.mean(list(map(matches, rows[:20]))) > 0.5)
     return {row for rows in groups for row in rows}
 
 
 def _subtotals(values: Array, rows: Indices, doubtful: set[int]) -> set[int]:
-    """The rows that add up those just before them, more closely than chance would."""
+    """The unlabelled rows that are the sum of the rows just before them.
+
+    The most extreme rows are tried first. A match's chance is the product, over its columns, of
+    (error of the sum)/(interquartile range). A chain of adjacent groups counts if it covers the
+    table, or if the product of its chances is under 0.001/rows. It is only added to `doubtful` if
+    none of its sums is far larger than its terms.
+    """
     v, matches, misses = values[rows, :20], [], 0
     low, middle, high = np.nanquantile(sample := v[:: 1 + len(v) // 2000], [0.25, 0.5, 0.75], 0)
     size = np.nansum(np.abs(v - middle) / np.where(high > low, high - low, np.inf), axis=1)
     for i in map(int, np.argsort(-size)):
-        if (misses := misses + 1) > _PATIENCE:
+        if (misses := misses + 1) > _MOST_MISSES:
             break
-        group = v[max(i - _LONGEST, 0) : i][::-1]
+        group = v[max(i - _LONGEST_GROUP, 0) : i][::-1]
         hits = _adds_up(v[i], sums := np.nancumsum(group, axis=0))
         for j in np.flatnonzero(hits.sum(axis=1) > 1)[:1].tolist():
-            near = (np.abs(sums[j] - v[i]) + _half_digit(v[i])) / (high - low)
+            near = (np.abs(sums[j] - v[i]) + _half_last_place(v[i])) / (high - low)
             chances = np.fmin(near + (np.sum(sample == v[i], 0) - 1).clip(0) / len(sample), 1)
             # Columns in proportion, as in 1 + 2 = 3 and 10 + 20 = 30, are one coincidence.
             shares = np.nan_to_num(group[: j + 1] / v[i])[:, hits[j]]
             apart = j and np.ptp(shares, axis=1).max() > 0.05 * np.abs(shares).max()
             whole = np.all(hits[j] | np.isnan(v[i]) | (sums[j] == v[i]))
-            luck = 10 * chances[hits[j]].prod() if apart and whole else 1  # for several lengths
-            matches.append((i - j - 1, i, luck, towers := _towers(v[i], group[: j + 1], hits[j])))
-            misses -= 2 * towers
+            # The factor 10 allows for having tried groups of several lengths.
+            luck = 10 * chances[hits[j]].prod() if apart and whole else 1
+            large = _far_exceeds(v[i], group[: j + 1], hits[j])
+            matches.append((i - j - 1, i, luck, large))
+            if large:
+                misses -= 2
     # Groups that follow one another are judged together, as is a table that is all groups.
     chains, found = dict[int, list](), set[int]()
     for match in sorted(matches):
         chains[match[1]] = [*chains.pop(match[0] - 1, []), match]
-    for starts, ends, lucks, towering in (zip(*chain, strict=True) for chain in chains.values()):
-        covers = len(ends) > 1 and starts[0] <= 1 and ends[-1] >= len(v) - 2 and any(towering)
+    for starts, ends, lucks, are_large in (zip(*chain, strict=True) for chain in chains.values()):
+        covers = len(ends) > 1 and starts[0] <= 1 and ends[-1] >= len(v) - 2 and any(are_large)
         if covers or np.prod(lucks) * len(v) < 1e-3:
-            (found if any(towering) else doubtful).update(rows[list(ends)].tolist())
+            (found if any(are_large) else doubtful).update(rows[list(ends)].tolist())
     return found
 
 
-def _overall(values: Array, rows: Indices, doubtful: set[int]) -> set[int]:
-    """The other rows' sum at either end, or their mean beside a different statistic."""
-    splits = [(rows[:i], rows[i:]) for i in range(max(len(rows) - _LAST, 5), len(rows))]
+def _grand_summaries(values: Array, rows: Indices, doubtful: set[int]) -> set[int]:
+    """Unlabelled summaries of the whole table, in its first row or its last few.
+
+    A sum is enough. A mean needs another statistic beside it, or is only added to `doubtful`.
+    """
+    splits = [(rows[:i], rows[i:]) for i in range(max(len(rows) - _LAST_ROWS, 5), len(rows))]
     for body, ends in [*splits, (rows[1:], rows[:1])] if splits else []:
         v, shown = values[body], values[ends[0]]
         hits, mean = _adds_up(shown, np.nansum(v, 0)), np.nanmean(v, 0)
-        total = hits.sum() > 1 and _towers(shown, v, hits)
-        means = {  # to more digits than chance would give, in two columns
+        total = hits.sum() > 1 and _far_exceeds(shown, v, hits)
+        means = {  # In two columns or more, the match must be within a tenth of the spread.
             row
             for row in ends.tolist()
-            if _agrees(values[row], mean) and sum(np.nanstd(v, 0) > 10 * _slack(values[row])) > 1
+            if _agrees(values[row], mean)
+            and sum(np.nanstd(v, 0) > 10 * _rounding_error(values[row])) > 1
         }
         if total or means:
             known = [statistic(v) for statistic in _STATISTICS.values()]
             found = {row for row in ends.tolist() if any(_agrees(values[row], k) for k in known)}
-            # The centre of a designed experiment is a mean, and is often repeated.
+            # Means alone may be data: the repeated centre point of a designed experiment is one.
             if total or (ends[0] in found and found != means):
                 return {int(ends[0]), *found}
             doubtful |= means & {int(ends[0])}
@@ -191,29 +216,30 @@ def _overall(values: Array, rows: Indices, doubtful: set[int]) -> set[int]:
 
 def _agrees(shown: Array, expected: Any) -> bool:
     """Whether each of a row's numbers is one of those expected, to the digits shown."""
-    near = np.any(np.abs(np.atleast_2d(expected) - shown) <= _slack(shown), axis=0)
+    near = np.any(np.abs(np.atleast_2d(expected) - shown) <= _rounding_error(shown), axis=0)
     return bool(near.any() and np.all(near | np.isnan(shown)))
 
 
 def _adds_up(shown: Array, sums: Array) -> Array:
-    """The columns in which a row shows the sum, if most do. A total may mix in averages."""
+    """The columns in which a row equals `sums`, if most do. The rest may hold averages."""
     given = np.nan_to_num(shown) != 0
     # A sum of rounded numbers is a little further off than each of them.
-    slack = 1e-3 * np.abs(shown) + np.where(shown % 1, 3, 1) * _half_digit(shown)
+    slack = 1e-3 * np.abs(shown) + np.where(shown % 1, 3, 1) * _half_last_place(shown)
     hits = given & (np.abs(sums - shown) <= slack)
     return hits & (2 * hits.sum(axis=-1, keepdims=True) > given.sum())
 
 
-def _towers(shown: Array, group: Array, among: Array) -> bool:
+def _far_exceeds(shown: Array, group: Array, among: Array) -> bool:
     """Whether a row is over twice the size of a group, in one of these columns."""
     return bool(np.any(among & (np.abs(shown) > 2.1 * np.nanmax(np.abs(group), 0))))
 
 
-def _slack(shown: Array) -> Array:
+def _rounding_error(shown: Array) -> Array:
     """How far numbers may be from those that they were rounded from."""
-    return _half_digit(shown) + 1e-4 * np.abs(shown)
+    return _half_last_place(shown) + 1e-4 * np.abs(shown)
 
 
-def _half_digit(shown: Array) -> Array:
+def _half_last_place(shown: Array) -> Array:
+    """Just over half a unit in each number's last decimal place."""
     digits = [len(np.format_float_positional(number).partition(".")[2]) for number in shown]
     return 0.51 * 0.1 ** np.array(digits)

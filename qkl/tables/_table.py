@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qkl._inputs import Array, Indices, InputError
-from qkl.tables._features import categories, chosen_features, default_features, independent
+from qkl.tables._features import categories, chosen_features, default_features, independent_columns
 from qkl.tables._files import read_grid
 from qkl.tables._grid import Column, counted, find, listed, name_key
-from qkl.tables._identifiers import is_identifier, names_rows
+from qkl.tables._identifiers import is_identifier, is_row_label
 from qkl.tables._layout import split_columns
 from qkl.tables._numbers import MISSING, TRUTH, NumberReader
 
@@ -117,7 +117,7 @@ def read_table(
     y = y[complete]
     if labels:
         y = _two_labels(response, y, classes)
-    names, X = independent({c: v[complete] for c, v in values.items()}, labels, notes)
+    names, X = independent_columns({c: v[complete] for c, v in values.items()}, labels, notes)
     is_outlier = marks[flags[0]][complete] == 1 if flags else None
     rows = numbers[complete]
     left_out = np.delete(np.arange(numbers[-1] + 1), rows)
@@ -130,10 +130,10 @@ def read_table(
 def _identifier(
     columns: list[Column], kept: NDArray[np.bool_], reader: NumberReader
 ) -> tuple[str | None, list[str] | None]:
-    """A column that differs in every row: an id for choice, then a text, then a row number."""
+    """The first column that differs in every row, trying ids, then texts, then row numbers."""
     ids = filter(is_identifier, columns)
     texts = (column for column in columns if not reader.is_numeric(column))
-    for column in chain(ids, texts, (c for c in columns if names_rows(c.name * c.named))):
+    for column in chain(ids, texts, (c for c in columns if is_row_label(c.header))):
         cells = [" ".join(cell.split()) for cell in compress(column.cells, kept)]
         if all(cells) and len(set(cells)) == len(cells):
             return column.name, cells
@@ -181,8 +181,8 @@ def _outlier_flags(column: Column, reader: NumberReader, notes: list[str]) -> Ar
     blank = np.isnan(flags)
     if len(wrong := np.flatnonzero(~blank & (flags != 0) & (flags != 1))):
         raise InputError(
-            f"{column.cell(wrong[0])}. Give --outliers a column with 1, true or yes for an "
-            "outlier, and 0, false or no for a good row."
+            f"{column.describe_cell(wrong[0])}. Give --outliers a column with 1, true or yes for "
+            "an outlier, and 0, false or no for a good row."
         )
     if blank.any() and not np.any(flags == 0):
         notes.append(f"Took the rows that {column.name!r} leaves blank to be good.")
@@ -205,11 +205,10 @@ def _complete_rows(
     if culprits:
         rows, lines = np.array([response.rows, response.lines])[:, incomplete].tolist()
         costly = len(rows) > len(incomplete) / 4 and len(values) > 2
+        remedy = " To keep more rows, choose fuller columns with --features." if costly else ""
         notes.append(
             f"Left out {len(rows):,} of {len(incomplete):,} rows for a missing value in "
             f"{listed(culprits)}: {counted('line', lines, 20)}, or, counted from 0, "
-            f"{counted('data row', rows, 20)}."
-            + " To keep more rows, choose fuller columns with --features."
-            * costly
+            f"{counted('data row', rows, 20)}.{remedy}"
         )
     return ~incomplete

@@ -14,14 +14,14 @@ from qkl.tables._grid import (
     MAX_BYTES,
     MAX_CELLS,
     MAX_COLUMNS,
-    TOP,
+    TOP_ROWS,
     Grid,
     StoredNumber,
     check_size,
     counted,
-    holds,
+    has_name,
     name_key,
-    visible,
+    strip_invisible,
 )
 
 #: Strict OOXML is the usual format under other namespaces, which openpyxl does not know.
@@ -39,14 +39,16 @@ def workbook_grid(raw: bytes, target: str, sheet: str | None) -> Grid:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-            book = openpyxl.load_workbook(_usual_form(raw), read_only=True, data_only=True)
+            book = openpyxl.load_workbook(
+                _without_strict_namespaces(raw), read_only=True, data_only=True
+            )
             chosen = _choose_sheet(book.worksheets, target, sheet)
             with chosen._get_source() as part:
                 xml = part.read()
             check_size(xml.count(b"</c>"), MAX_CELLS, "cells")
             grid.fill(_sheet_rows(chosen))
             _unmerge(grid, xml)
-            _note_unsaved(grid, xml, raw)
+            _blank_unsaved_formulas(grid, xml, raw)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
@@ -59,7 +61,8 @@ def workbook_grid(raw: bytes, target: str, sheet: str | None) -> Grid:
     return grid
 
 
-def _usual_form(raw: bytes) -> io.BytesIO:
+def _without_strict_namespaces(raw: bytes) -> io.BytesIO:
+    """The workbook, with any namespaces of Strict OOXML replaced by the usual ones."""
     archive, usual = ZipFile(io.BytesIO(raw)), io.BytesIO()
     check_size(sum(part.file_size for part in archive.infolist()), MAX_BYTES, "bytes once unpacked")
     if not any(_STRICT.search(archive.read(n)) for n in archive.namelist() if n.endswith(".rels")):
@@ -73,7 +76,7 @@ def _usual_form(raw: bytes) -> io.BytesIO:
 
 def _choose_sheet(sheets: list[Any], target: str, name: str | None) -> Any:
     def top(sheet: Any) -> Iterator[list[str]]:
-        return islice((row for _, row in _sheet_rows(sheet) if any(row)), TOP)
+        return islice((row for _, row in _sheet_rows(sheet) if any(row)), TOP_ROWS)
 
     def titles(sheets: list[Any]) -> str:
         return ", ".join(repr(sheet.title) for sheet in sheets)
@@ -86,7 +89,9 @@ def _choose_sheet(sheets: list[Any], target: str, name: str | None) -> Any:
                 return sheet
         raise InputError(f"There is no sheet {name!r}. Give --sheet one of {titles(known)}.")
     filled = [sheet for sheet in known if any(top(sheet))] or known[:1]
-    found = [sheet for sheet in filled if any(holds(row, target) for row in top(sheet))] or filled
+    found = [
+        sheet for sheet in filled if any(has_name(row, target) for row in top(sheet))
+    ] or filled
     found = [sheet for sheet in found if sheet.sheet_state == "visible"] or found
     if len(found) > 1:
         raise InputError(
@@ -102,7 +107,7 @@ def _sheet_rows(sheet: Any) -> Iterator[tuple[int, list[str]]]:
             return ""
         if type(value) in (int, float):
             return StoredNumber(value)
-        return visible(_ESCAPE.sub(lambda code: chr(int(code[1], 16)), str(value)))
+        return strip_invisible(_ESCAPE.sub(lambda code: chr(int(code[1], 16)), str(value)))
 
     sheet.reset_dimensions()  # the size that a workbook declares is often wrong
     for line, row in enumerate(sheet.iter_rows(values_only=True), start=1):
@@ -119,7 +124,7 @@ def _unmerge(grid: Grid, xml: bytes) -> None:
         first, end = bisect_left(grid.lines, top), bisect_right(grid.lines, bottom)
         if first == end or grid.lines[first] != top or len(grid.rows[first]) < left:
             continue
-        if first < TOP:
+        if first < TOP_ROWS:
             spans = grid.spanned.setdefault(top, {})
             spans |= dict.fromkeys(range(left, min(right, MAX_COLUMNS)), left - 1)
         for row in grid.rows[first + 1 : end]:
@@ -131,8 +136,8 @@ def _unmerge(grid: Grid, xml: bytes) -> None:
         grid.notes.append(f"Gave each row its value from the merged {counted('cell', copied)}.")
 
 
-def _note_unsaved(grid: Grid, xml: bytes, raw: bytes) -> None:
-    """Programs that write formulas without calculating them save no value, or 0 for them all."""
+def _blank_unsaved_formulas(grid: Grid, xml: bytes, raw: bytes) -> None:
+    """Blank the formulas that were never calculated: they have no value, or all have 0."""
     from openpyxl.utils import coordinate_to_tuple
 
     formulas = _FORMULA.findall(xml)
