@@ -71,10 +71,21 @@ def capped(Z: Array) -> Array:
 
 def whitening(D: Array) -> Array:
     """An invertible T for which DT has orthonormal columns, as far as the rank of D allows."""
-    scale = column_scales(D)
-    _, singular, right = np.linalg.svd(np.linalg.qr(D / scale, mode="r"))
-    singular = np.pad(singular, (0, D.shape[1] - len(singular)))
-    return right.T / np.maximum(singular, EPS) / scale[:, None]
+    return whitening_and_inverse(D, column_scales(D), square=True)[0]
+
+
+def whitening_and_inverse(D: Array, scale: Array, *, square: bool) -> tuple[Array, Array]:
+    """A whitening T of D, from the SVD of D/scale, and T's left inverse.
+
+    A direction that D does not span is stretched by 1/EPS if T must be `square`, or else dropped.
+    """
+    _, singular, right = np.linalg.svd(np.linalg.qr(D / scale, mode="r"), full_matrices=square)
+    if square:
+        singular = np.maximum(np.pad(singular, (0, D.shape[1] - len(singular))), EPS)
+    else:
+        seen = singular > 8 * EPS * np.sqrt(len(D)) * singular[0]
+        singular, right = singular[seen], right[seen]
+    return right.T / singular / scale[:, None], right * singular[:, None] * scale
 
 
 def column_scales(D: Array) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg, optimize, special
 
 from qkl._inputs import Array
-from qkl._linalg import Scaling, balanced, is_rank_deficient
+from qkl._linalg import Scaling, balanced, is_rank_deficient, row_lengths, whitening_and_inverse
 from qkl._rounding import EPS, residuals, row_resolution
 
 #: Below this condition number, a problem is solved in its own coordinates.
@@ -129,7 +129,8 @@ def _softplus_minimiser(
     m, n = signed.shape
     counts = 1.0 if weights is None else m * weights
     sample = signed[:: 1 + m // _SAMPLE] if ridge else signed
-    T, inverse = _whitening(np.vstack([sample / np.sqrt(len(sample)), np.sqrt(ridge) * np.eye(n)]))
+    rows = np.vstack([sample / np.sqrt(len(sample)), np.sqrt(ridge) * np.eye(n)])
+    T, inverse = _reduced_whitening(rows)
     Z, B, z = signed @ T, np.sqrt(ridge) * T, inverse @ x
 
     def slope(t: float, gaps: Array, change: Array, at: Array, along: Array) -> float:
@@ -173,14 +174,9 @@ def _damped_solve(hessian: Array, gradient: Array) -> Array:
     return np.linalg.solve(scaled, gradient / size) / size
 
 
-def _whitening(rows: Array) -> tuple[Array, Array]:
-    """T such that rows @ T has orthonormal columns, one for each rank, and T's left inverse."""
-    lengths = np.linalg.norm(rows, axis=0)
-    lengths[lengths == 0] = 1
-    _, singular, right = np.linalg.svd(np.linalg.qr(rows / lengths, mode="r"), full_matrices=False)
-    seen = singular > 8 * EPS * np.sqrt(len(rows)) * singular[0]
-    singular, right = singular[seen, None], right[seen]
-    return (right / singular / lengths).T, right * singular * lengths
+def _reduced_whitening(rows: Array) -> tuple[Array, Array]:
+    """A whitening without the directions that `rows` do not span, and its left inverse."""
+    return whitening_and_inverse(rows, row_lengths(rows.T), square=False)
 
 
 def smooth_minimiser(
@@ -200,7 +196,7 @@ def smooth_minimiser(
 
     best, slopes = descend(np.eye(len(start))), gradients(start)
     if np.abs(slopes).max() < 1e150 and slopes.any():
-        T, size = _whitening(slopes / np.sqrt(len(slopes)))[0], abs(np.mean(losses(start)))
+        T, size = _reduced_whitening(slopes / np.sqrt(len(slopes)))[0], abs(np.mean(losses(start)))
         if np.linalg.cond(T) > _WELL_CONDITIONED:
             other = descend(np.sqrt(size) * T)
             if np.mean(losses(best)) - np.mean(losses(other)) > 1e-12 * size:
