@@ -96,6 +96,16 @@ def test_where_the_rows_are_too_few_to_settle_it_a_rival_fit_is_noted():
     assert noted
 
 
+def test_in_a_small_table_a_shifted_group_is_found_because_it_lies_to_one_side():
+    """The sign test's credit finds about 98 of these groups. Without it, about 80 are found."""
+    found = 0
+    for seed in range(100):
+        D, y, _ = table(30, 3, seed)
+        y[:12] += 8
+        found += set(range(12)) <= set(qkl.fit(qkl.LeastSquares(D, y)).outliers)
+    assert found >= 90
+
+
 def test_check_and_the_estimator_find_the_share_too():
     D, y, s = corrupted("shifted", 200, 5, 0.4)
     model = QkLRegressor().fit(D[:, 1:], y)
