@@ -5,8 +5,8 @@ that no other row is near enough to join. A stop is preferred to a larger one if
 better than the luckiest subset of that size would in a clean table.
 
 Growing a subset from a robust fit is the forward search (Hadi and Simonoff, 1993; Atkinson and
-Riani, 2000). Adding rows in blocks, by their scaled prediction errors, resembles BACON (Billor, Hadi
-and Velleman, 2000). The estimate of the noise and the choice among the stops are this book's.
+Riani, 2000). Adding rows in blocks, by their scaled prediction errors, resembles BACON (Billor,
+Hadi and Velleman, 2000). The noise estimate and the choice among the stops are this book's.
 """
 
 from abc import abstractmethod

@@ -49,8 +49,8 @@ _SIGMAS, _MAD_TO_SD = 3, 1.4826
 _LEAST_RATE, _MOST_RATE, _FIRST_RATE = 1e-4, 0.49, 0.1
 #: Flips flatten a plain fit, so it is made steeper as a start, if straight or if curved. Chosen.
 _STEEPER, _STEEPER_CURVED = 2, 1.5
-#: The start for a slope and an offset along given scores. Chosen.
-_SLOPE = np.array([0.3, 0])
+#: The start for a slope and an offset along given scores, and its divisor with no flips. Chosen.
+_SLOPE, _FLATTER = np.array([0.3, 0]), 3
 #: Rates are enlarged so that a step moves them about as much as x, and given scores so that the
 #: ridge hardly acts on them. Chosen.
 _RATE_SCALE, _SCORE_SCALE = 10, 10
@@ -109,7 +109,7 @@ def flips_beat_overlap(
     if n > _FEW_COLUMNS:
         along = _score_columns(Z @ logistic_minimiser(signed, _HEAVY_RIDGE, np.zeros(n)))
         some = _fit_flip_model(along, y, [_SLOPE])
-        none = _fit_flip_model(along, y, [_SLOPE / 3], most=0)  # Without flips, a fit is flatter.
+        none = _fit_flip_model(along, y, [_SLOPE / _FLATTER], most=0)
         if (gain_along := some.value - none.value - (overlap - straight)) > gain:
             gain, chances = gain_along, None
     flags = int(np.sum(flips.flipped > 0.5))
