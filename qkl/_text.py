@@ -58,6 +58,11 @@ def joined(items: Sequence[Any], most: int = 10, show: Callable[[Any], str] = st
     return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else "".join(words)
 
 
+def quoted(items: Sequence[Any], most: int = 10) -> str:
+    """`joined`, for a user's own names and values: "'a' and 'b'"."""
+    return joined(items, most, repr)
+
+
 def listed(
     noun: str, items: Sequence[Any], most: int = 10, show: Callable[[Any], str] = str
 ) -> str:

@@ -9,13 +9,13 @@ from itertools import chain, islice, pairwise
 from typing import Any, TextIO
 
 from qkl._inputs import InputError
+from qkl._text import listed
 from qkl.tables._grid import (
     MAX_CELLS,
     MAX_COLUMNS,
     TOP_ROWS,
     Grid,
     check_size,
-    counted,
     has_name,
     strip_invisible,
 )
@@ -134,9 +134,9 @@ def _rows(lines: list[str], delimiter: str, notes: list[str]) -> Iterator[tuple[
             yield at + 1, _cells(lines[at], delimiter)
             at += 1
     if unclosed:
-        notes.append(f"Read the unclosed quotation mark on {counted('line', unclosed)} as text.")
+        notes.append(f"Read the unclosed quotation mark on {listed('line', unclosed)} as text.")
     if joined:
-        notes.append(f"A quoted cell runs on from {counted('line', joined)}, within one row.")
+        notes.append(f"A quoted cell runs on from {listed('line', joined)}, within one row.")
 
 
 def _look_like_rows(lines: list[str], delimiter: str) -> bool:

@@ -7,7 +7,8 @@ import numpy as np
 
 from qkl._inputs import Array, InputError
 from qkl._linalg import Scaling
-from qkl.tables._grid import Column, find, listed, name_key
+from qkl._text import quoted
+from qkl.tables._grid import Column, find, name_key
 from qkl.tables._identifiers import (
     is_identifier,
     is_row_index,
@@ -107,12 +108,12 @@ def _dummies(column: Column, notes: list[str]) -> dict[Column, Array]:
     missing = np.isnan(codes)
     if len(names) > MAX_CATEGORIES or len(names) == np.sum(~missing):
         raise InputError(
-            f"Column {column.name!r} holds text with {len(names):,} values ({listed(names, 3)}), "
+            f"Column {column.name!r} holds text with {len(names):,} values ({quoted(names, 3)}), "
             f"and a feature can have up to {MAX_CATEGORIES} that recur. Leave it out of "
             "--features, group its values, or turn it into numbers, such as days for a date."
         )
     notes.append(
-        f"Read column {column.name!r} as a 0/1 column for each of {listed(names[1:])}. "
+        f"Read column {column.name!r} as a 0/1 column for each of {quoted(names[1:])}. "
         f"Their coefficients are differences from {names[0]!r}."
     )
     return {
@@ -170,7 +171,7 @@ def independent_columns(
         sources = [i - 1 for i in earlier if i]
         same = len(sources) == 1 and np.array_equal(X[:, j - 1], X[:, sources[0]])
         reason = "a duplicate of" if same else "collinear with"
-        others = listed([names[i] for i in sources]) or "the intercept"
+        others = quoted([names[i] for i in sources]) or "the intercept"
         notes.append(f"Left out column {names[j - 1]!r}: it is {reason} {others}.")
     kept = [j for j in range(n) if j + 1 not in found]
     return [names[j] for j in kept], X[:, kept]

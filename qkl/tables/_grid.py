@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from qkl._inputs import InputError
+from qkl._text import quoted
 
 MAX_BYTES = 500_000_000
 MAX_CELLS = 25_000_000
@@ -131,19 +132,8 @@ def find(columns: list[Column], name: str, flag: str) -> Column:
         return found[0]
     names = {name_key(column.name): column.name for column in columns}
     near = [names[key] for key in difflib.get_close_matches(name_key(name), names)]
-    hint = f"Nearest: {listed(near)}. " if near else ""
+    hint = f"Nearest: {quoted(near)}. " if near else ""
     raise InputError(
         f"There is no column {name!r}. {hint}Give {flag} a name from the header: "
-        f"{listed([column.name[:60] for column in columns], 30)}."
+        f"{quoted([column.name[:60] for column in columns], 30)}."
     )
-
-
-def listed(items: list, most: int = 10) -> str:
-    """The first few items, for a message."""
-    more = f" and {len(items) - most:,} more" if len(items) > most else ""
-    return ", ".join(map(repr, items[:most])) + more
-
-
-def counted(noun: str, items: list, most: int = 10) -> str:
-    """As in "line 3" or "lines 3, 8"."""
-    return f"{noun}{'s' if len(items) > 1 else ''} {listed(items, most)}"

@@ -7,7 +7,8 @@ from itertools import zip_longest
 import numpy as np
 
 from qkl._inputs import InputError
-from qkl.tables._grid import Column, Grid, counted, filled, is_comment, name_key
+from qkl._text import listed
+from qkl.tables._grid import Column, Grid, filled, is_comment, name_key
 from qkl.tables._header import NumericColumns, numbers_and_words, read_header
 from qkl.tables._identifiers import is_identifier, is_row_index, is_row_label
 from qkl.tables._numbers import NumberReader, is_placeholder, possible_values
@@ -50,14 +51,14 @@ def split_columns(
         columns = _columns(grid, header, body, rows.tolist())
         reader = NumberReader(columns, decimal, grid.delimiter)
         if lines := [grid.lines[i] for i in numbered]:
-            grid.notes.append(f"The data rows' numbers count the skipped {counted('line', lines)}.")
+            grid.notes.append(f"The data rows' numbers count the skipped {listed('line', lines)}.")
     non_data &= set(among)
     for kind, skipped in [
         ("comments or repeated headers", non_data),
         ("remarks, totals or other summaries", set(below) - non_data - set(body)),
     ]:
         if lines := [grid.lines[i] for i in sorted(skipped)]:
-            grid.notes.append(f"Skipped {kind} on {counted('line', lines)}.")
+            grid.notes.append(f"Skipped {kind} on {listed('line', lines)}.")
     if grid.lines[body[-1]] - grid.lines[body[0]] > columns[0].rows[-1] - columns[0].rows[0]:
         grid.notes.append("Data rows are counted from 0, without blank lines or lines of text.")
     return columns, reader

@@ -11,7 +11,8 @@ from itertools import compress
 import numpy as np
 
 from qkl._inputs import Array, InputError
-from qkl.tables._grid import Column, StoredNumber, listed
+from qkl._text import quoted
+from qkl.tables._grid import Column, StoredNumber
 
 MISSING = frozenset(["", "na", "n/a", "nan", "null", "#n/a", "<na>", ".", "?"])
 #: These mean "missing" in a numeric column only. In a text column, as of + and -, they are values.
@@ -98,7 +99,7 @@ class NumberReader:
             )
         if placeholders := sorted({column.cells[row].strip() for row in reading.unparsed}):
             notes.append(
-                f"Read {listed(placeholders)} in {column.name!r} as missing. For a zero, write 0."
+                f"Read {quoted(placeholders)} in {column.name!r} as missing. For a zero, write 0."
             )
         if len(best) == 2:
             reading = self._resolve_mark(column, best, notes)

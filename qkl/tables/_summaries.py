@@ -15,7 +15,8 @@ from typing import Any
 import numpy as np
 
 from qkl._inputs import Array, Indices
-from qkl.tables._grid import Column, counted, name_key
+from qkl._text import listed
+from qkl.tables._grid import Column, name_key
 from qkl.tables._identifiers import is_row_label
 from qkl.tables._numbers import NumberReader
 
@@ -70,7 +71,7 @@ def summary_rows(columns: list[Column], reader: NumberReader, notes: list[str]) 
         (suspects, ": the label suggests a summary, but the numbers do not bear it out"),
     ]:
         if lines := [columns[0].lines[row] for row in sorted(kept - found)]:
-            notes.append(f"Kept {counted('line', lines)} as data{reason}. Delete any summary row.")
+            notes.append(f"Kept {listed('line', lines)} as data{reason}. Delete any summary row.")
     return found if len(found) < m else set()
 
 

@@ -11,9 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qkl._inputs import Array, Indices, InputError
+from qkl._text import listed, quoted
 from qkl.tables._features import categories, chosen_features, default_features, independent_columns
 from qkl.tables._files import read_grid
-from qkl.tables._grid import Column, counted, find, listed, name_key
+from qkl.tables._grid import Column, find, name_key
 from qkl.tables._identifiers import is_identifier, is_row_label
 from qkl.tables._layout import split_columns
 from qkl.tables._numbers import MISSING, TRUTH, NumberReader
@@ -151,7 +152,7 @@ def _response(
             return codes, names
     elif not reader.is_numeric(column):
         raise InputError(
-            f"The target {column.name!r} holds text ({listed(categories(column)[1], 3)}), and "
+            f"The target {column.name!r} holds text ({quoted(categories(column)[1], 3)}), and "
             "least squares needs numbers. For two classes, use --loss logistic or --loss hinge."
         )
     return reader.numbers(column, notes), None
@@ -166,7 +167,7 @@ def _two_labels(column: Column, y: Array, classes: list[str] | None) -> np.ndarr
     if len(found) != 2:
         count = "a single class" if len(found) == 1 else f"{len(found):,} classes"
         raise InputError(
-            f"The target {column.name!r} has {count} ({listed(found, 5)}), and a classification "
+            f"The target {column.name!r} has {count} ({quoted(found, 5)}), and a classification "
             "loss needs exactly two. Correct the labels, or use --loss squared for a number."
         )
     return labels
@@ -198,7 +199,7 @@ def _complete_rows(
     culprits = sorted((name for name in gaps if gaps[name].any()), key=lambda n: -gaps[n].sum())
     if incomplete.all():
         raise InputError(
-            f"Every row has a missing value, in {listed(culprits)}. Fill them in, or choose other "
+            f"Every row has a missing value, in {quoted(culprits)}. Fill them in, or choose other "
             "columns with --features. A workbook's formulas count as missing until it is saved "
             "from a spreadsheet program."
         )
@@ -208,7 +209,7 @@ def _complete_rows(
         remedy = " To keep more rows, choose fuller columns with --features." if costly else ""
         notes.append(
             f"Left out {len(rows):,} of {len(incomplete):,} rows for a missing value in "
-            f"{listed(culprits)}: {counted('line', lines, 20)}, or, counted from 0, "
-            f"{counted('data row', rows, 20)}.{remedy}"
+            f"{quoted(culprits)}: {listed('line', lines, 20)}, or, counted from 0, "
+            f"{listed('data row', rows, 20)}.{remedy}"
         )
     return ~incomplete

@@ -10,6 +10,7 @@ from typing import Any
 from zipfile import ZipFile
 
 from qkl._inputs import InputError
+from qkl._text import listed
 from qkl.tables._grid import (
     MAX_BYTES,
     MAX_CELLS,
@@ -18,7 +19,6 @@ from qkl.tables._grid import (
     Grid,
     StoredNumber,
     check_size,
-    counted,
     has_name,
     name_key,
     strip_invisible,
@@ -133,7 +133,7 @@ def _unmerge(grid: Grid, xml: bytes) -> None:
         if end > first + 1:
             copied.append(area)
     if copied:
-        grid.notes.append(f"Gave each row its value from the merged {counted('cell', copied)}.")
+        grid.notes.append(f"Gave each row its value from the merged {listed('cell', copied)}.")
 
 
 def _blank_unsaved_formulas(grid: Grid, xml: bytes, raw: bytes) -> None:
@@ -151,7 +151,7 @@ def _blank_unsaved_formulas(grid: Grid, xml: bytes, raw: bytes) -> None:
             rows[line][column - 1] = ""
     if cells:
         grid.notes.append(
-            f"Formulas with no saved value count as missing: {counted('cell', cells, 3)}. "
+            f"Formulas with no saved value count as missing: {listed('cell', cells, 3)}. "
             "Open the workbook in a spreadsheet program, and save it."
         )
 

@@ -16,7 +16,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from census_tables import DEVELOPMENT, HELD_OUT, WIDE, WIDE_HELD_OUT
+from census_tables import DEVELOPMENT, HELD_OUT, WIDE_HELD_OUT
 from speed import hardware
 from threadpoolctl import threadpool_limits
 

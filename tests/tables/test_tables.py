@@ -91,7 +91,7 @@ def test_missing_values_leave_rows_out_and_keep_the_numbering(read):
     table = read("a,note,y\n1,,2\n,ok,3\n3,,NA\n\n4,fine,5\nNaN,,1\n6,,9\n7\n")
     assert (table.rows.tolist(), table.left_out.tolist()) == ([0, 3, 5], [1, 2, 4, 6])
     assert table.X.ravel().tolist() == [1, 4, 6]
-    assert "data rows 1, 2, 4, 6" in table.notes[-1]
+    assert "data rows 1, 2, 4 and 6" in table.notes[-1]
 
 
 @pytest.mark.parametrize(
@@ -100,7 +100,7 @@ def test_missing_values_leave_rows_out_and_keep_the_numbering(read):
         (("c", 7, 7, "", 7), "constant"),
         (("c", "", "", "", ""), "empty"),
         (("c", 1200, 35000, 870, 1000000), "a duplicate of 'mass'"),
-        (("c", 1203, 34995.5, 876, 1000009), "collinear with 'größe', 'mass'"),
+        (("c", 1203, 34995.5, 876, 1000009), "collinear with 'größe' and 'mass'"),
         (("c", "a", "b", 3, "d"), "text"),
         (("c", "2024_01", "2024_02", "2024_05", "2024_03"), "text"),
         (("customerID", 17, 4, 99, 4), "identifier"),

@@ -62,7 +62,7 @@ def test_a_merged_header_loses_no_column(save, top, merged, names):
 def test_a_merged_value_belongs_to_each_of_its_rows_and_adds_none(save):
     table = read_table(save([HEADER, *ROWS], ["B2:B4", "B6:B7"]), "y")
     assert table.X[:, 1].tolist() == [13, 13, 13, 58, 52]
-    assert "merged cell 'B2:B4'" in table.notes[0]
+    assert "merged cell B2:B4" in table.notes[0]
 
 
 FORMULAS = [HEADER, *([area, f"={age}+0", y] for area, age, y in ROWS)]
