@@ -122,7 +122,7 @@ def claim_figure(data: Dataset, result: Guarantee) -> Figure:
 
 def cells(data: Dataset, result: Guarantee) -> list[Array]:
     """The four corners of each box of the proof, for least squares with two parameters."""
-    view = frame(data, round(result.q * data.m))
+    view = frame(data, result.k, round(result.q * result.k))
     eta, a, c = result.eta or 0.0, result.details["a"] or 0.0, result.details["c"] or 0.0
     claim = Claim(eta, a / eta, c / a / view.unit**2)
     terms, rows, roots = view.terms(claim), kernel.workspace(data.m), Prover(view).roots(claim)

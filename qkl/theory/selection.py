@@ -109,6 +109,23 @@ def _at_most(limit: int, marked: Any, unmarked: int) -> Array:
     return np.where(marked > limit, np.cumsum(next_exceeds[:, ::-1], axis=1)[:, ::-1], 1.0)
 
 
+def pool_law(m: int, s: int, k: int, qk: int) -> Array:
+    """P(H_pool = h and H ≥ qk) for h = 0, …, |G|, under hard separation.
+
+    H_pool counts the good rows, sampled or not, that rank below the first sampled row to be
+    rejected. Given H_pool, the accepted rows are a uniform draw from that many lowest. With
+    s = 0 this is the law of the cut in Theorem F.
+
+    >>> pool_law(m=3, s=0, k=2, qk=1) * 3
+    array([0., 1., 2., 0.])
+    """
+    sizes = np.arange(m - s + 1)
+    law = np.zeros(len(sizes))
+    law[qk:] = hypergeometric(qk, m, sizes[qk:], k)
+    law[:-1] *= (k - qk) / (m - sizes[:-1])
+    return law
+
+
 def hypergeometric(hits: Any, total: Any, marked: Any, drawn: Any) -> Array:
     """P(exactly `hits` marked rows among `drawn` of `total`).
 

@@ -14,18 +14,22 @@ from qkl._inputs import Array
 from qkl._rounding import EPS
 from qkl.theory.cells.frame import SQUARED, Claim, Frame
 from qkl.theory.cells.prover import Prover
+from qkl.theory.cells.quantiles import setup_work
 from qkl.theory.cells.samples import StepSamples
 
-#: The work allowed at an effort of 1. Of that, a later claim may take `_EXTRA`, and all `_EXTRAS`.
-WORK, _EXTRA, _EXTRAS = 2e8, 0.08, 0.2
+#: The work allowed for boxes at an effort of 1. Of that, a later claim may take `_EXTRA`, and all
+#: of them `_EXTRAS`. With quartics, the whole search may take `_IN_ALL` times as much.
+WORK, _EXTRA, _EXTRAS, _IN_ALL = 2e8, 0.08, 0.2, 2.4
+#: Boxes are tried before quartics up to this many columns, and this much work for each box.
+_BOXED, _CHEAP_BOX = 4, 5000
 #: The work allowed at an effort of 0, which is enough for the closed form on a small table.
 _FREE = 4e6
 #: The first floor to be tried, as a share of the starting error: just under a tenth.
 _TENTH = 0.09
 #: Then come floors of half a hundredth and half a tenth, and for a given step, the lowest there is.
 _LOWER, _LOWEST = (0.005, 0.05), 1e-9
-#: The shares of the sampled rate that are claimed, in turn.
-_MODEST, _BOLDER = 0.125, (0.3, 0.6, 0.85)
+#: The shares of the sampled rate that are claimed first, by boxes and by quartics, and later.
+_MODEST, _CAUTIOUS, _BOLDER = 0.125, (0.08, 0.025), (0.3, 0.6, 0.85)
 #: A default step aims for a lower floor only if the time constant stays below this many steps.
 _PATIENCE = 1e5
 #: How often a claim is revised after a point is found that breaks it.
@@ -47,6 +51,7 @@ class Proof(NamedTuple):
     claim: Claim
     shells: int
     boxes: int
+    quartics: int
 
 
 class ClaimSearch:
@@ -56,26 +61,35 @@ class ClaimSearch:
         self.frame, self.eta, self.radius = frame, eta, radius
         self.start = min(frame.start, radius or math.inf) ** 2
         self.samples, self.prover = StepSamples(frame, eta or 0.0), Prover(frame)
+        self._by_quartics = False
 
     def best(self, effort: float, is_noiseless: bool) -> Proof | None:
         """The boldest claim that was proved, if any."""
         n, m = self.frame.a.shape
         work = _FREE + max(effort * WORK - _preparation(m, n), effort * WORK / 4)
         goal = self._rounding_floor() if is_noiseless else _TENTH
-        best = self._attempt(goal, _MODEST, (1 - _EXTRAS) * work)
-        end = min(work, self.prover.spent + _FREE + _EXTRAS * work)
+        for self._by_quartics, modest, allowed in self._openings(work):
+            before = self.prover.spent
+            if best := self._attempt(goal, modest, min(allowed, _IN_ALL * work - before)):
+                break
+        else:
+            self._by_quartics, modest = n > _BOXED and self._has_quartics(work), _MODEST
+        # With quartics, a later claim costs about as much as the first did.
+        first = self.prover.spent - before if best and self._by_quartics else 0
+        each, together = max(_EXTRA * work, 1.5 * first), max(_EXTRAS * work, 3 * first)
+        end = min((_IN_ALL + _EXTRAS) * work, self.prover.spent + _FREE + together)
 
         def attempt(goal: float, share: float) -> Proof | None:
-            allowed = min(_FREE + _EXTRA * work, end - self.prover.spent)
+            allowed = min(_FREE + each, end - self.prover.spent)
             return self._attempt(goal, share, allowed, best.claim if best else None)
 
         for weaker in (_TENTH, 0.5, 4.0):
             if best is None and weaker > goal:
-                goal, best = weaker, attempt(weaker, _MODEST)
+                goal, best = weaker, attempt(weaker, modest)
         if best is None:
             return None
         for lower in (*_LOWER, _LOWEST) if self.eta else _LOWER:
-            if lower < goal <= _TENTH and (proof := attempt(lower, _MODEST)):
+            if lower < goal <= _TENTH and (proof := attempt(lower, modest)):
                 goal, best = lower, proof
         for share in _BOLDER:
             if not (proof := attempt(goal, share)):
@@ -83,9 +97,21 @@ class ClaimSearch:
             best = proof
         return best
 
+    def _openings(self, work: float) -> list[tuple[bool, float, float]]:
+        """The first attempts in order: whether by quartics, the share of the rate, and the work."""
+        by_boxes = [(False, _MODEST, (1 - _EXTRAS) * work)]
+        if not self._has_quartics(work):
+            return by_boxes
+        by_quartics = [(True, share, _IN_ALL * work) for share in _CAUTIOUS]
+        is_small = len(self.frame.a) <= _BOXED and self.prover.box_work < _CHEAP_BOX
+        return by_boxes + by_quartics if is_small else by_quartics + by_boxes
+
+    def _has_quartics(self, work: float) -> bool:
+        return self.frame.loss == SQUARED and setup_work(*self.frame.a.T.shape) < work
+
     def _rounding_floor(self) -> float:
         """The floor to aim for on noiseless data: 4‖P‖² × mean b_i², as a share of the start."""
-        residual = np.mean(np.sort(self.frame.b**2)[: self.frame.qk])
+        residual = self.frame.weights @ np.sort(self.frame.b**2)
         floor = 4 * np.linalg.norm(self.frame.P, 2) ** 2 * residual / self.start
         return float(np.clip(floor, (16 * EPS) ** 2, _TENTH))
 
@@ -102,10 +128,10 @@ class ClaimSearch:
                 continue
             failed = claim
             proved = self.prover.prove(
-                claim, end - self.prover.spent, partial(self._refutes, claim)
+                claim, end - self.prover.spent, partial(self._refutes, claim), self._by_quartics
             )
             if proved:
-                return Proof(claim, self.prover.shells, self.prover.boxes)
+                return Proof(claim, self.prover.shells, self.prover.boxes, self.prover.quartics)
             if proved is None:
                 return None
         return None
@@ -144,9 +170,11 @@ class ClaimSearch:
             return None
         if self.eta:
             return Claim(self.eta, rate, floor, radius)
-        # The step uses a part of the room that is left: most of it near x*, where proofs are easy.
+        # The step uses a part of the room that is left: most of it near x*, where boxes are tight.
         room, square = gain - rate * (error - floor), samples.square[near]
-        room *= np.where(error < floor / 4, 0.9, share**0.5)
+        room *= np.where(
+            error < floor / 4, share**0.5 / 2 if self._by_quartics else 0.9, share**0.5
+        )
         eta = float(np.min(room[square > 0] / square[square > 0], initial=math.inf))
         if self.frame.ridge:
             eta = min(eta, 0.25 * (1 - share) / self.frame.ridge)

@@ -14,17 +14,22 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
-from qkl._inputs import Array
+from qkl._inputs import Array, Indices
 from qkl._linalg import mean_square_whitening, whitening
 from qkl._rounding import residuals, slack
 from qkl.datasets import Dataset
 from qkl.problems import Classifier, Hinge, LinearModel
+from qkl.theory.selection import pool_law
 
 SQUARED, LOGISTIC, HINGE = range(3)
 #: Products of a few numbers that lie within this factor of 1 neither overflow nor underflow.
 RANGE = 1e60
+_LEVELS = (1e-3, 0.03, 0.2, 0.5, 0.8, 0.97)
+
+Range = tuple[float, float]
 
 
 class Claim(NamedTuple):
@@ -39,11 +44,19 @@ class Claim(NamedTuple):
     radius: float = math.inf
 
 
+class Cuts(NamedTuple):
+    """Ranges of the cut j, with their chances. Given j, a step draws one of the j lowest rows."""
+
+    first: Indices
+    last: Indices
+    chance: Array
+
+
 class Terms(NamedTuple):
-    """A claim as the compiled code reads it: the sum of J_i + J_all over accepted rows is ≥ 0."""
+    """A claim as the compiled code reads it: the mean of J_i + J_all over the step's row is ≥ 0."""
 
     loss: int
-    qk: int
+    cuts: Cuts
     #: The a_i, one to a column, and the b_i.
     a: Array
     b: Array
@@ -61,10 +74,13 @@ class Terms(NamedTuple):
 
 @dataclass(frozen=True)
 class Frame:
-    """One dataset at one quantile, in whitened coordinates."""
+    """One dataset at one k and q, in whitened coordinates."""
 
     loss: int
-    qk: int
+    #: The chance of each cut j = 0, …, m. At k = m the cut is always qk.
+    law: Array
+    #: The least and the greatest cut that can occur.
+    extremes: tuple[int, int]
     unit: float
     P: Array
     #: x*, in units.
@@ -82,6 +98,27 @@ class Frame:
     def rounding(self) -> float:
         """The relative error that is allowed in a sum over the rows, or over a matrix."""
         return _rounding(*self.a.shape)
+
+    @cached_property
+    def cuts(self) -> Cuts:
+        """The ranges of cuts on which boxes and shells are bounded."""
+        return self.ranges(_LEVELS)
+
+    def ranges(self, levels: ArrayLike) -> Cuts:
+        """The cuts that can occur, in ranges that end where their law passes each level."""
+        first, last = self.extremes
+        ends = np.union1d(np.searchsorted(np.cumsum(self.law), levels).clip(first, last), last)
+        starts = np.append(first, ends[:-1] + 1)
+        return Cuts(starts, ends, np.add.reduceat(self.law, starts))
+
+    @cached_property
+    def weights(self) -> Array:
+        """The chance of the row of each rank, from the lowest, where no scores tie."""
+        return np.cumsum((self.law[1:] / np.arange(1, len(self.law)))[::-1])[::-1]
+
+    def most(self, values: Array) -> float:
+        """The largest mean that these values, one for each row, can have on the step's row."""
+        return float(self.weights @ np.sort(values)[::-1]) * (1 + self.rounding)
 
     @property
     def is_in_range(self) -> bool:
@@ -112,7 +149,7 @@ class Frame:
         if radius < math.inf:
             outside = self._form((1.0, e, e), (-(radius**2), t, t))
         return Terms(
-            *(self.loss, self.qk, self.a, self.b, eta * self.L, decay),
+            *(self.loss, self.cuts, self.a, self.b, eta * self.L, decay),
             *(self.a_size, self.b_size, self.rounding, shared, outside),
         )
 
@@ -123,7 +160,7 @@ class Frame:
         return np.asarray((form + np.transpose(form)) / 2 - self.rounding * np.diag(size))
 
 
-def frame(data: Dataset, qk: int) -> Frame:
+def frame(data: Dataset, k: int, qk: int) -> Frame:
     """The frame of a problem with a built-in loss."""
     problem, x = data.problem, data.x_star
     assert isinstance(problem, LinearModel)
@@ -149,8 +186,10 @@ def frame(data: Dataset, qk: int) -> Frame:
     D, L, b, error = D[order], L[order], b[order], error[order]
     a, a_size = np.ascontiguousarray((D @ P).T), (np.abs(D) @ np.abs(P)).sum(axis=1)
     b_size = (np.abs(b) + error / _rounding(*a.shape)) / unit
-    return Frame(loss, qk, unit, P, x / unit, start, a, b / unit, L, ridge, a_size, b_size)
+    m, rows = data.m, (a, b / unit, L, ridge, a_size, b_size)
+    law = pool_law(m, 0, k, qk) if k < m else 1.0 * (np.arange(m + 1) == qk)
+    return Frame(loss, law, (qk if qk < k else m, m - k + qk), unit, P, x / unit, start, *rows)
 
 
 def _rounding(n: int, m: int) -> float:
-    return 8 * slack(m + (n + 1) ** 2)
+    return 8 * slack(m + (n + 1) ** 2 + 100)  # The 100 is for the chances of the cuts.

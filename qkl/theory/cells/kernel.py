@@ -44,6 +44,8 @@ class Rows(NamedTuple):
     size: Array
     #: A guide to how much the bound loses on this row. It only steers the splitting.
     loose: Array
+    #: The same, summed over the ranges of cuts.
+    all_loose: Array
     weight: Array
     scratch: Array
 
@@ -151,11 +153,12 @@ def _margin_rows(terms: Terms, rows: Rows, bottom: float, top: float) -> None:
 
 
 @_entry
-def describe(terms: Terms, rows: Rows, t0: float, t1: float, extent: float) -> int:
+def describe(terms: Terms, rows: Rows, cut: int, t0: float, t1: float, extent: float) -> int:
     """Fill in `rows` from `middle` and `spread`, for t from t0 to t1 and all |v_k| ≤ `extent`.
 
-    It returns the least number of rows that can be accepted.
+    It returns the least number of rows that can be accepted, in this range of cuts.
     """
+    first, last = terms.cuts.first[cut], terms.cuts.last[cut]
     b, low, high, size = terms.b, rows.low, rows.high, rows.size
     m, sure, is_squared = len(b), 0, terms.loss == SQUARED
     lowest = -math.inf if terms.loss == LOGISTIC else -1.0 * (terms.loss == HINGE)
@@ -167,7 +170,7 @@ def describe(terms: Terms, rows: Rows, t0: float, t1: float, extent: float) -> i
         reach = rows.spread[i] + abs(b[i]) * (t1 - t0) / 2 + terms.rounding * size[i]
         low[i], high[i] = max(centre - reach, lowest), max(centre + reach, lowest)
     # No rejected row scores below `bottom`, and no accepted row above `top`.
-    bottom, top = _largest(low, m - terms.qk), _largest(high, m - terms.qk + 1)
+    bottom, top = _largest(low, m - first), _largest(high, m - last + 1)
     if is_squared:
         _squared_rows(terms, rows, t0, t1, bottom, top)
     else:
@@ -179,7 +182,7 @@ def describe(terms: Terms, rows: Rows, t0: float, t1: float, extent: float) -> i
         rows.least[i] = rows.least[i] if is_contested else settled
         rows.most[i] = rows.most[i] if is_contested else settled
         sure += is_sure
-    return max(terms.qk, sure)
+    return max(first, sure)
 
 
 @_entry
@@ -259,23 +262,45 @@ def _lowest(form: Array, box: Array, rounding: float, room: Array, y: Array) -> 
     return value - 4 * rounding * size
 
 
+@_entry
+def as_mean(rows: Rows, total: float, count: int, rounding: float) -> float:
+    """A lower bound on a mean over `count` or more accepted rows, from one on their `total`."""
+    if total < 0:
+        return total / count * (1 + 2 * rounding)
+    possible = 0
+    for i in range(len(rows.least)):
+        possible += rows.least[i] < math.inf
+    return total / max(possible, count) * (1 - 2 * rounding)
+
+
 @cached(inline="always", **_OPTIONS)  # Inlining it here spares one pass of the optimiser.
 def box_bound(terms: Terms, rows: Rows, box: Array, room: Array, y: Array) -> float:
-    """A lower bound on the sum of J_i + J_all over the accepted rows, anywhere in the box."""
-    a, rounding = terms.a, terms.rounding
-    u, spread, weight, scratch, form = rows.middle, rows.spread, rows.weight, rows.scratch, room[3]
-    (n, m), extent = a.shape, 0.0
+    """A lower bound on the mean of J_i + J_all over the step's row, anywhere in the box."""
+    a, u, spread = terms.a, rows.middle, rows.spread
+    (n, m), extent, mean = a.shape, 0.0, 0.0
     for i in range(m):
-        u[i] = spread[i] = 0.0
+        u[i] = spread[i] = rows.all_loose[i] = 0.0
     for k in range(n):
         centre, width = box[0, k], box[1, k]
         extent = max(extent, abs(centre) + width)
         for i in range(m):
             u[i] += a[k, i] * centre
             spread[i] += abs(a[k, i]) * width
-    t = box[0, n]
-    count = describe(terms, rows, t - box[1, n], t + box[1, n], extent)
-    price = _price(rows, count, -_lowest(terms.shared, box, rounding, room, y), t)
+    for cut, chance in enumerate(terms.cuts.chance):
+        count = describe(terms, rows, cut, box[0, n] - box[1, n], box[0, n] + box[1, n], extent)
+        total = _sum_bound(terms, rows, count, box, room, y)
+        mean += chance * as_mean(rows, total, count, terms.rounding)
+        for i in range(m):
+            rows.all_loose[i] += chance * rows.loose[i]
+    return mean
+
+
+@_inner
+def _sum_bound(terms: Terms, rows: Rows, count: int, box: Array, room: Array, y: Array) -> float:
+    """A lower bound on the sum of J_i + J_all over the rows that `describe` lets be accepted."""
+    a, rounding, weight, scratch, form = terms.a, terms.rounding, rows.weight, rows.scratch, room[3]
+    n, m = a.shape
+    price = _price(rows, count, -_lowest(terms.shared, box, rounding, room, y), box[0, n])
     constant = set_weights(rows, price, count, rounding)
 
     for k in range(n + 1):
@@ -304,7 +329,7 @@ def box_bound(terms: Terms, rows: Rows, box: Array, room: Array, y: Array) -> fl
 @_inner
 def _side_to_split(terms: Terms, rows: Rows, box: Array, form: Array) -> int:
     """The side that does most to widen the scores of the rows on which the bound is loose."""
-    a, b, loose = terms.a, terms.b, rows.loose
+    a, b, loose = terms.a, terms.b, rows.all_loose
     n, m = a.shape
     for i in range(m):
         loose[i] /= rows.spread[i] + abs(b[i]) * box[1, n] + 1e-300

@@ -3,18 +3,22 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
 from qkl._inputs import Array
-from qkl.theory.cells import kernel, shells
-from qkl.theory.cells.frame import RANGE, SQUARED, Claim, Frame, Terms
+from qkl._rounding import down, up
+from qkl.theory.cells import kernel, quantiles, shells
+from qkl.theory.cells.frame import RANGE, SQUARED, Claim, Frame, Range, Terms
 
 #: Python regains control, and so can hear Ctrl-C, after about this much work.
 _STRETCH = 1e7
 #: A shell is not split once it is thinner than this share of its outer edge, or this deep.
 _THIN, _DEPTH = 1 / 16, 64
+#: A shell that takes more work than this goes straight to quartics.
+_DEAR = 5e5
 
 
 @dataclass
@@ -23,29 +27,34 @@ class Prover:
 
     frame: Frame
     spent: float = 0.0
-    #: The shells and boxes tried for the latest claim.
+    #: The shells and boxes tried for the latest claim, and the cells that quartics proved.
     shells: int = 0
     boxes: int = 0
+    quartics: int = 0
 
     @property
     def box_work(self) -> float:
         """The work of one box."""
         n, m = self.frame.a.shape
         from_memory = 1.6 if m * (n + 13) > 1.5e6 else 1.0  # such rows overflow the cache
-        return (m + 30 + 8 * n) * (1 + n * n / 160) * from_memory
+        return len(self.frame.cuts.chance) * (m + 30 + 8 * n) * (1 + n * n / 160) * from_memory
 
     @property
     def shell_work(self) -> float:
         """The work of one shell."""
         n, m = self.frame.a.shape
-        return shells.PRICES * (3000 + (m + 10 * n) * (0.3 + n / 16 + n * n / 500))
+        prices = len(self.frame.cuts.chance) * shells.PRICES
+        return prices * (3000 + (m + 10 * n) * (0.3 + n / 16 + n * n / 500))
 
-    def prove(self, claim: Claim, work: float, refuted: Callable[[Array], bool]) -> bool | None:
+    def prove(
+        self, claim: Claim, work: float, refuted: Callable[[Array], bool], by_quartics: bool = False
+    ) -> bool | None:
         """True if the claim is proved, False if it is stuck at a point, and otherwise None.
 
-        `refuted` is shown points v at which the boxes are in trouble, and can end the search.
+        What shells leave goes to quartics, or else to boxes. `refuted` is shown points v at which
+        the boxes are in trouble, and can end the search.
         """
-        self.shells = self.boxes = 0
+        self.shells = self.boxes = self.quartics = 0
         frame, end = self.frame, self.spent + work
         if frame.loss != SQUARED:
             if not claim.eta * frame.ridge < 0.5:
@@ -56,31 +65,52 @@ class Prover:
         terms, rows = frame.terms(claim), kernel.workspace(len(frame.b))
         if not terms.damping.max() < RANGE:
             return None
-        if self._by_shells(terms, rows, claim, end):
+        if self._by_shells(terms, rows, claim, end, by_quartics):
             return True
-        return self._by_boxes(terms, rows, self.roots(claim), end, refuted)
+        return None if by_quartics else self._by_boxes(terms, rows, self.roots(claim), end, refuted)
+
+    @cached_property
+    def _quantiles(self) -> quantiles.QuantileSearch:
+        self.spent += quantiles.setup_work(*self.frame.a.T.shape)
+        return quantiles.QuantileSearch(self.frame)
 
     def _edges(self, claim: Claim) -> list[float]:
         """Powers of 2 that cut t into ranges, from infinity at t = 0 to near the claim's floor."""
         depth = math.frexp(np.linalg.norm(self.frame.P, 2) / math.sqrt(claim.floor))[1] - 4
         return [0.0, *(2.0**power for power in range(0, depth, 10)), 2.0 ** max(depth, 0)]
 
-    def _by_shells(self, terms: Terms, rows: kernel.Rows, claim: Claim, end: float) -> bool:
+    def _by_shells(
+        self, terms: Terms, rows: kernel.Rows, claim: Claim, end: float, by_quartics: bool
+    ) -> bool:
+        """Halve the shells that fail, from the farthest inwards. Halves inherit their cells."""
         one, edges = (1.0, 1.0), self._edges(claim)
-        outer = [(one, t, 0) for t in pairwise(edges)]
-        todo = [((0.0, 1 / edges[-1]), one, 0), *outer]
+        first = [((0.0, 1 / edges[-1]), one), *reversed([(one, t) for t in pairwise(edges)])]
         if claim.radius < math.inf:
-            todo = [((0.0, claim.radius * self.frame.stretch), one, 0)]
+            first = [((0.0, claim.radius * self.frame.stretch), one)]
+        todo: list[tuple[Range, Range, int, list[quantiles.Cell]]] = [(*s, 0, []) for s in first]
         while todo and self.spent + self.shell_work <= end:
-            r, t, level = todo.pop()
-            self.spent, self.shells = self.spent + self.shell_work, self.shells + 1
-            if shells.shell_bound(terms, rows, r, t) >= 0:
-                continue
+            (r, t, level, cells), self.shells = todo.pop(), self.shells + 1
+            # The same points with ‖v‖ = 1. Quartics need a range of t that is not too wide.
+            scaled = (down(t[0] / r[1], 0), up(t[1] / r[0], 0) if r[0] else math.inf)
+            is_narrow = by_quartics and scaled[1] < 2.01 * max(scaled[0], 1)
+            if not (is_narrow and self.shell_work > _DEAR):
+                self.spent += self.shell_work
+                if shells.shell_bound(terms, rows, r, t) >= 0:
+                    continue
+            if is_narrow:
+                needed = -shells.least_on_shell(terms.shared, one, scaled, terms.rounding)
+                search, before = self._quantiles, self._quantiles.spent
+                is_proved, cells = search.prove(claim.eta, scaled, needed, cells, end - self.spent)
+                self.spent += search.spent - before
+                if is_proved:
+                    self.quartics += len(cells)
+                    continue
             low, high = t if r == one else r
             if high - low < _THIN * high or level > _DEPTH:
                 return False
-            for half in ((low, (low + high) / 2), ((low + high) / 2, high)):
-                todo.append((one, half, level + 1) if r == one else (half, one, level + 1))
+            inner, outer = (low, (low + high) / 2), ((low + high) / 2, high)
+            halves = [(one, outer), (one, inner)] if r == one else [(inner, one), (outer, one)]
+            todo += [(*half, level + 1, cells) for half in halves]
         return not todo
 
     def roots(self, claim: Claim) -> Array:

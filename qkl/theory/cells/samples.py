@@ -1,4 +1,4 @@
-"""The exact step at sampled points. Samples suggest a claim or refute one, and never prove one."""
+"""The mean step at sampled points. Samples suggest a claim or refute one, and never prove one."""
 
 import math
 
@@ -76,12 +76,16 @@ class StepSamples:
         self._add(parents + spread * np.linalg.norm(parents, axis=1, keepdims=True) * noise)
 
     def _add(self, points: Array) -> None:
-        qk, found = self.frame.qk, []
+        (first_cut, last_cut), found = self.frame.extremes, []
         size = max(1, _BLOCK // len(self.frame.b))
         for first in range(0, len(points), size):
             scores, *terms = row_terms(self.frame, points[first : first + size])
-            accepted = scores <= np.partition(scores, qk - 1, axis=1)[:, [qk - 1]]
-            found.append([np.mean(term, axis=1, where=accepted) for term in terms])
+            if first_cut == last_cut:
+                accepted = scores <= np.partition(scores, last_cut - 1, axis=1)[:, [last_cut - 1]]
+                found.append([np.mean(term, axis=1, where=accepted) for term in terms])
+            else:  # Ties are broken at will, which is near enough for a suggestion.
+                order, weights = np.argsort(scores, axis=1), self.frame.weights
+                found.append([np.take_along_axis(term, order, 1) @ weights for term in terms])
         push, square = np.hstack(found)
         self.points = np.vstack([self.points, points])
         self.error = np.append(self.error, self._length(points) ** 2)
@@ -115,7 +119,14 @@ def gains_nothing(frame: Frame, v: Array, eta: float) -> bool:
         gain_size = (1 + size) * (2 * size + eta * frame.L) + frame.ridge * x_size
         gain_size *= 1 + eta * frame.ridge
     gain = push - eta * square + 4 * frame.rounding * gain_size
-    bottom = np.append(np.sort(scores - pad), math.inf)[frame.qk]
-    is_sure = (scores + pad < bottom) | ((frame.loss == HINGE) & (scores == -1))
-    is_contested = ~is_sure & (scores - pad <= np.sort(scores + pad)[frame.qk - 1])
-    return bool(gain[is_sure].sum() + np.maximum(gain[is_contested], 0).sum() < 0)
+    # Rows whose scores may be in any order form a block. A cut takes all the blocks below it, and
+    # at worst those rows of its own block that gain. Beyond the hinge's margin it takes them all.
+    order = np.argsort(scores - pad)
+    gain, low, high = gain[order], (scores - pad)[order], (scores + pad)[order]
+    edges = np.flatnonzero(np.r_[True, low[1:] > np.maximum.accumulate(high)[:-1], True])
+    cut = np.arange(frame.extremes[0], frame.extremes[1] + 1)
+    below, end = edges[np.searchsorted(edges, cut, "right") - 1], edges[np.searchsorted(edges, cut)]
+    is_sure = (frame.loss == HINGE) & (scores[order] == -1)
+    at_best = np.append(0, np.cumsum(np.where(is_sure, gain, np.maximum(gain, 0))))
+    totals = np.append(0, np.cumsum(gain))[below] + at_best[end] - at_best[below]
+    return bool(frame.law[cut] @ (totals / np.where(totals > 0, cut, end)) < 0)

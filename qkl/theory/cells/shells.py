@@ -7,35 +7,40 @@ from scipy import optimize
 
 from qkl._inputs import Array
 from qkl.theory.cells import kernel
-from qkl.theory.cells.frame import HINGE, Claim, Frame, Terms
+from qkl.theory.cells.frame import HINGE, Claim, Frame, Range, Terms
 
 #: The prices that are tried on one shell.
 PRICES = 8
 
-Range = tuple[float, float]
-
 
 def shell_bound(terms: Terms, rows: kernel.Rows, r: Range, t: Range) -> float:
-    """A lower bound on the sum of J_i + J_all over accepted rows, for ‖v‖ in `r` and t in `t`.
+    """A lower bound on the mean of J_i + J_all over the step's row, for ‖v‖ in `r` and t in `t`.
 
     One of the two ranges must be the single point 1.
     """
-    a = terms.a
     rows.middle[:] = 0.0
-    rows.spread[:] = r[1] * np.sqrt(np.einsum("ki,ki->i", a, a))
-    count = kernel.describe(terms, rows, *t, r[1])
+    rows.spread[:] = r[1] * np.sqrt(np.einsum("ki,ki->i", terms.a, terms.a))
+    mean = 0.0
+    for cut, chance in enumerate(terms.cuts.chance):
+        count = kernel.describe(terms, rows, cut, *t, r[1])
+        total = _sum_bound(terms, rows, count, r, t)
+        mean += chance * kernel.as_mean(rows, total, count, terms.rounding)
+    return mean
 
+
+def _sum_bound(terms: Terms, rows: kernel.Rows, count: int, r: Range, t: Range) -> float:
     def bound(price: float) -> float:
         constant = kernel.set_weights(rows, price, count, terms.rounding)
-        form, w = count * terms.shared, rows.weight
+        form, a, w = count * terms.shared, terms.a, rows.weight
         form[:-1, :-1] += (a * (w * rows.uu)) @ a.T
         form[:-1, -1] += a @ (w * rows.ut) / 2
         form[-1, -1] += w @ rows.tt
-        return float(constant + _lowest(form, r, t, terms.rounding))
+        return float(constant + least_on_shell(form, r, t, terms.rounding))
 
-    lowest = -_lowest(terms.shared, r, t, terms.rounding)
+    lowest = -least_on_shell(terms.shared, r, t, terms.rounding)
     highest = np.partition(rows.most, count - 1)[count - 1]
-    if (first := bound(lowest)) >= 0 or not lowest < highest < math.inf:
+    first = bound(lowest)
+    if (first >= 0 and len(terms.cuts.chance) == 1) or not lowest < highest < math.inf:
         return first
     # The bound is concave in the price.
     options = {"maxiter": PRICES - 1, "xatol": 0.0}
@@ -43,7 +48,7 @@ def shell_bound(terms: Terms, rows: kernel.Rows, r: Range, t: Range) -> float:
     return max(first, -float(best.fun))
 
 
-def _lowest(form: Array, r: Range, t: Range, rounding: float) -> float:
+def least_on_shell(form: Array, r: Range, t: Range, rounding: float) -> float:
     """A lower bound on zᵀ·form·z over the shell."""
     if not np.isfinite(form).all():
         return -math.inf
@@ -64,8 +69,8 @@ def far_radius(frame: Frame, claim: Claim) -> float:
         return math.inf
     score = (frame.b + frame.rounding * frame.b_size) / (1 - decay)
     loss = np.maximum(0, 1 + score) if frame.loss == HINGE else np.logaddexp(0, score)
-    debts = np.sort(2 * (1 - decay) * loss + eta * frame.L)[-frame.qk :]
+    by_rows = frame.most(2 * (1 - decay) * loss + eta * frame.L)
     length = float(np.linalg.norm(frame.centre))
     pull = ridge * (1 - decay) * length
-    debt = max((debts.mean() + decay * ridge * length**2) * up - rate * floor, 0.0)
+    debt = max((by_rows + decay * ridge * length**2) * up - rate * floor, 0.0)
     return float((pull + math.sqrt(pull**2 + curve * debt)) / curve * up)

@@ -28,7 +28,7 @@ from qkl.theory.bounds.separation import (
 from qkl.theory.bounds.tie_distance import tie_free_radius
 from qkl.theory.cache import per_dataset
 from qkl.theory.curvature.profile import interval_for
-from qkl.theory.selection import hypergeometric
+from qkl.theory.selection import pool_law
 from qkl.theory.verdicts import Guarantee, Refusal, Request, step_too_long
 
 
@@ -115,22 +115,6 @@ def theorem_c(
         details=setting._asdict() | asdict(drift) | {"G_O": setting.G_out, "delta": delta},
         **confined.guarantee_fields(data.x_star),
     )
-
-
-def pool_law(m: int, s: int, k: int, qk: int) -> Array:
-    """P(H_pool = h and H ≥ qk) for h = 0, …, |G|, under hard separation.
-
-    H_pool counts the good rows, sampled or not, that rank below the first sampled row to be
-    rejected. Given H_pool, the accepted rows are a uniform draw from that many lowest.
-
-    >>> pool_law(m=3, s=0, k=2, qk=1) * 3
-    array([0., 1., 2., 0.])
-    """
-    sizes = np.arange(m - s + 1)
-    law = np.zeros(len(sizes))
-    law[qk:] = hypergeometric(qk, m, sizes[qk:], k)
-    law[:-1] *= (k - qk) / (m - sizes[:-1])
-    return law
 
 
 def mean_curvature(data: Dataset, k: int, qk: int, profile: Array) -> float:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from qkl._rounding import down, up
+from qkl._text import counted
 from qkl.datasets import Dataset
 from qkl.problems import Problem, built_in, has_squared_loss
 from qkl.theory.bounds.noiseless import noiseless
@@ -64,14 +65,11 @@ def theorem_f(
     """
     asked = Request.read("Theorem F", "book", data, k, q, eta, effort, radius)
     data = asked.data
-    if asked.k != data.m:
-        reason = f"it needs k = m = {data.m}, and k = {asked.k}"
-        return asked.refuse(Refusal(False, reason, f"Use k = {data.m}."))
     if not built_in(data.problem):
         reason = f"it has no bounds for the loss of {type(data.problem).__name__}"
         return asked.refuse(Refusal(None, reason, "Use least squares, logistic or hinge loss."))
     with np.errstate(all="ignore"):  # An overflow proves nothing, and ends as undecided.
-        found = _search(data, asked.qk, asked.eta, asked.effort, asked.radius)
+        found = _search(data, asked.k, asked.qk, asked.eta, asked.effort, asked.radius)
     if isinstance(found, Refusal):
         return asked.refuse(found)
     verdict, fields = found
@@ -83,14 +81,14 @@ def theorem_f(
 
 @per_dataset
 def _search(
-    data: Dataset, qk: int, eta: float | None, effort: float, radius: float | None
+    data: Dataset, k: int, qk: int, eta: float | None, effort: float, radius: float | None
 ) -> Refusal | tuple[Refusal | str, dict[str, Any]]:
     """A refusal or the reason that the theorem applies, and the other fields of the answer."""
     from qkl.theory.cells.claims import ClaimSearch, fits  # It loads Numba, so it is imported late.
 
     if not fits(data.m, data.n, effort):
         return _SPENT
-    if not (view := frame(data, qk)).is_in_range:
+    if not (view := frame(data, k, qk)).is_in_range:
         return _EXTREME
     reach = radius and radius / view.unit
     if reach and not 1 / RANGE < reach < RANGE:
@@ -101,21 +99,22 @@ def _search(
     witness = search.samples.witness(proof.claim.radius if proof else reach or math.inf)
     details = {"witness": witness * view.unit**2}
     if proof:
-        claim, shells, boxes = proof
+        claim, shells, boxes, quartics = proof
         is_rounding = is_noiseless and claim.floor < 1e-9 * search.start
         if eta is None and claim.radius < math.inf:
             claim = _confined(view, claim)
         drift, residue, where = _drift(view, claim), Residue(), "at every x"
         if not min(drift.gap, drift.kick) > 1e-300:
             return _EXTREME
-        details |= {"a": drift.gap, "c": drift.kick, "shells": shells, "boxes": boxes}
+        details |= {"a": drift.gap, "c": drift.kick}
+        details |= {"shells": shells, "boxes": boxes, "quartics": quartics}
         if is_rounding:
             drift, residue = replace(drift, kick=0.0), Residue(kick=drift.kick)
         fields = guarantee_fields(drift, residue, data.x_star)
         if claim.radius < math.inf:
             ball = replace(_ball(view, claim), drift=drift, residue=residue)
             fields, where = ball.guarantee_fields(data.x_star), f"within {ball.radius:.3g} of x*"
-        how = f"on {boxes:,} boxes" if boxes else "in closed form"
+        how = f"on {counted(boxes or quartics, 'cell')}" if boxes or quartics else "in closed form"
         fields |= {"eta": claim.eta, "details": details}
         return f"the bound on one step is proved {where}, {how}", fields
     if not witness > search.start / 2:
@@ -156,9 +155,9 @@ def _ball(view: Frame, claim: Claim) -> Confinement:
     lengths = np.sqrt(view.L)
     if view.loss == SQUARED:
         residuals = view.b_size + claim.radius * lengths
-        gradients = lengths * np.minimum(residuals, np.sort(residuals)[view.qk - 1])
+        gradients = lengths * np.minimum(residuals, np.sort(residuals)[view.extremes[1] - 1])
     else:
         gradients = lengths + view.ridge * (np.linalg.norm(view.centre) + claim.radius)
-    steps = np.sort(gradients)[-view.qk :] * claim.eta * view.unit * (1 + view.rounding)
+    steps = gradients * claim.eta * view.unit * (1 + view.rounding)
     radius = claim.radius * view.unit
-    return Confinement(_drift(view, claim), radius, float(steps[-1]), float(np.mean(steps**2)))
+    return Confinement(_drift(view, claim), radius, float(steps.max()), view.most(steps**2))
