@@ -68,8 +68,8 @@ class ClaimSearch:
         n, m = self.frame.a.shape
         work = _FREE + max(effort * WORK - _preparation(m, n), effort * WORK / 4)
         goal = self._rounding_floor() if is_noiseless else _TENTH
-        for self._by_quartics, modest, allowed in self._openings(work):
-            before = self.prover.spent
+        for by_quartics, modest, allowed in self._openings(work):
+            self._by_quartics, before = by_quartics, self.prover.spent
             if best := self._attempt(goal, modest, min(allowed, _IN_ALL * work - before)):
                 break
         else:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from qkl._inputs import Array
+from qkl._inputs import Array, Indices
 from qkl.theory.cells import quartics
 from qkl.theory.cells.frame import Frame, Range
 from qkl.theory.cells.moments import MOST_ENTRIES, MOST_GROUPS, Groups
@@ -16,12 +16,12 @@ from qkl.theory.cells.quartics import Choice
 _LEVELS = special.expit(np.sinh(np.linspace(-3.4, 2.6, 18)))
 #: The most rounds in which one cell's quartics are improved. They stop sooner, once a round gains
 #: less than `_STALLED` of what is still missing.
-_ROUNDS, _STALLED = 10, 1 / 6
-#: A range of quantiles is not halved once it is this narrow, or narrower than t blurs it.
+_ROUNDS, _STALLED = 10, 0.25
+#: A range of quantiles is not halved once it is this narrow, relative to 1 + its size/2, or is
+#: narrower than the range of t blurs it.
 _THIN = 0.06
 #: At k < m, one range of cuts is not improved beyond this much over what their mean needs.
 _SPARE = 1.5
-REL=0
 
 
 class Cell(NamedTuple):
@@ -59,7 +59,7 @@ class QuantileSearch:
         self.spent, self._round_work = 0.0, 2e4 + 250 * count + count * size**2 / 20 + size**3 / 80
         #: The quantile at x*, for each range of cuts.
         self._typical = np.sort(np.abs(frame.b))[(self.cuts.first + self.cuts.last) // 2 - 1]
-        c = np.column_stack([np.zeros(count), np.ones(count), -0.5 / self.groups.length**2])
+        c = np.array([0, 1, 0, 0]) - np.outer(0.5 / self.groups.length**2, [0, 0, 0, 1])
         self._start = {-1: (Choice(c, math.inf), self.groups.least_sum(c, (0, 0))[1])}
 
     def prove(
@@ -101,7 +101,7 @@ class QuantileSearch:
                 continue
             low, high = (level * unit[0] for level in cell.quantile)
             blur = (t[1] - t[0]) * (2 / t[0] if is_near else self._typical[cut])
-            is_stuck[cut] = high - low < _THIN * math.sqrt(1 + low) + blur + REL * low
+            is_stuck[cut] = high - low < _THIN * (1 + low / 2) + blur
             middle = math.sinh((math.asinh(low) + math.asinh(high)) / 2) / unit[0]
             if not is_stuck[cut]:
                 cells[place] = cell.narrowed(cell.quantile[0], middle)
@@ -112,7 +112,7 @@ class QuantileSearch:
         """For each range of cuts j, bounds on the j-th lowest score over `unit`."""
         groups, up = self.groups, 1 + self.frame.rounding
 
-        def ranked(scores: Array, j: Array) -> Array:
+        def ranked(scores: Array, j: Indices) -> Array:
             order = np.argsort(scores)
             return scores[order][np.searchsorted(np.cumsum(groups.count[order]), j)]
 

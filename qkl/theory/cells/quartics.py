@@ -73,23 +73,26 @@ def row_terms(
 
 
 class Choice(NamedTuple):
-    """c1, c2 and c4 for each group, and a price."""
+    """c1, …, c4 for each group, and a price."""
 
     c: Array
     price: float
 
     def towards(self, other: "Choice", share: float) -> "Choice":
         """The mean of the two, with this share for the other."""
-        return Choice(*(old + share * (new - old) for old, new in zip(self, other, strict=True)))
+        return Choice(
+            self.c + share * (other.c - self.c), self.price + share * (other.price - self.price)
+        )
 
 
 def constant_terms(terms: RowTerms, choice: Choice, rounding: float) -> Array:
-    """For each group, a c0 that puts c0 + c1 u + c2 u² + c4 u⁴ below its term at every u."""
-    u, (c1, c2, c4), heights = terms.u, choice.c.T[:, :, None], terms.at(choice.price)[0]
-    gap = heights - (c1 + (c2 + c4 * u * u) * u) * u
+    """For each group, a c0 that puts c0 + c1 u + … + c4 u⁴ below its term at every u."""
+    u, (c1, c2, c3, c4), heights = terms.u, choice.c.T[:, :, None], terms.at(choice.price)[0]
+    gap = heights - (c1 + (c2 + (c3 + c4 * u) * u) * u) * u
     gap -= 2 * rounding * (np.abs(heights) + np.abs(gap) + abs(choice.price))
     # Between nodes, a function dips below its chord by at most its second derivative × width²/8.
     bend = 4 - 2 * c2 - 12 * np.minimum(c4 * u[:, 1:] ** 2, c4 * u[:, :-1] ** 2)
+    bend -= 6 * np.minimum(c3 * u[:, 1:], c3 * u[:, :-1])
     dip = np.maximum(bend, 0) * np.diff(u) ** 2 / 8 * (1 + 2 * rounding)
     return np.min(np.minimum(gap[:, 1:], gap[:, :-1]) - dip, axis=1)
 
@@ -99,7 +102,7 @@ def mean_bounds(
 ) -> tuple[Array, Array]:
     """For each range of cuts, a bound on the accepted rows' mean term; and the worst moments."""
     total, worst = groups.least_sum(choice.c, t)
-    total += groups.count @ constant_terms(terms, choice, frame.rounding)
+    total += float(groups.count @ constant_terms(terms, choice, frame.rounding))
     j, price = np.array([cuts.first, cuts.last]), choice.price
     left = total + min(price, 0) * j
     means = max(price, 0) + np.minimum(left / j, left / len(frame.b))
@@ -137,12 +140,17 @@ def choose(
 
 
 def _possible_means(groups: Groups, moments: Array) -> Array:
-    """Means of 1, u, u² and u⁴ that a law on each group's range has, near the given ones.
+    """Means of 1, u, …, u⁴ that a law on each group's range has, near the given ones.
 
-    A hundredth of a row is added at the end of the range, since v can point along any one row.
+    A hundredth of a row is added at the end of the range, since v can point along any one row. The
+    odd means are kept where both (1, u, u²) and √(length² − u²)(1, u) have a positive Gram matrix.
     """
     squares, lone = groups.length**2, 0.01 / groups.count
     m2 = np.clip(moments[:, 1] + lone * squares, 0.002 * squares, 0.9 * squares)
-    m4 = np.clip(moments[:, 2] + lone * squares**2, 1.2 * m2**2, 0.95 * m2 * squares)
+    m4 = np.clip(moments[:, 3] + lone * squares**2, 1.2 * m2**2, 0.95 * m2 * squares)
     m1 = np.clip(moments[:, 0], -0.7 * np.sqrt(m2), 0.7 * np.sqrt(m2))
-    return np.column_stack([np.ones(len(m2)), m1, m2, m4])
+    room = 0.8 * np.sqrt((m2 - m1**2) * (m4 - m2**2))
+    m3 = np.clip(moments[:, 2], m1 * m2 - room, m1 * m2 + room)
+    room = 0.8 * np.sqrt((squares - m2) * (squares * m2 - m4))
+    share = room / np.maximum(np.abs(squares * m1 - m3), room)
+    return np.column_stack([np.ones(len(m2)), share * m1, m2, share * m3, m4])

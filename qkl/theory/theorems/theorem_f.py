@@ -1,4 +1,4 @@
-"""Theorem F, this book's: a computer-assisted proof, for the actual responses, at k = m."""
+"""Theorem F, this book's: a computer-assisted proof, for the actual responses, at any k."""
 
 import math
 from dataclasses import replace
@@ -41,22 +41,22 @@ def theorem_f(
 
     It proves E‖x' − x*‖² ≤ (1 − a)‖x − x*‖² + c at every x, for least squares, logistic or hinge
     loss and any x*. Where that fails far from x*, it proves it on a ball that holds the start at
-    zero. The answer is undecided if the effort runs out, as it often does from about n = 9. The
-    chapter "From any start" has the proof.
+    zero. The answer is undecided if the effort runs out, as it does sooner for a small k, and for
+    a classifier with more than a few columns. The chapter "From any start" explains it.
 
     Args:
         data: The problem with its x*. For a bare problem, x* minimises the mean of all losses.
-        k: The sample size. The theorem needs k = m.
+        k: The sample size.
         q: The accepted share of the sample.
         eta: The step size. The default aims for a floor below a tenth of ‖x*‖², or a hundredth.
             Failing that, it settles for a higher one.
-        effort: A multiple of the default work, which takes five to ten seconds if all is used.
+        effort: A multiple of the default work, which takes about ten seconds if all is used.
         radius: Prove the bound only within this distance of x*, which can give a faster rate.
 
     Returns:
-        A `Guarantee`. Its `details` hold a and c, the `shells` and `boxes` of the proof, and
-        `witness`: a squared distance from x* from which a step is proved to raise the squared
-        error on average, so that no floor can be lower.
+        A `Guarantee`. Its `details` hold a and c, the cells of the proof (`shells`, `boxes` and
+        `quartics`), and `witness`: a squared distance from x* from which a step is proved to
+        raise the squared error on average, so that no floor can be lower.
 
     >>> import qkl
     >>> result = qkl.theory.theorem_f(qkl.datasets.polynomial(beta=0.1), k=200, q=0.9, eta=0.001)
