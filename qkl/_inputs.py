@@ -1,6 +1,14 @@
-"""Reading what a user passes in, with errors that name the value, the cause and the remedy."""
+"""Reading what a user passes in, with errors that name the value, the cause and the remedy.
+
+Data frames are known by their methods, so that neither pandas nor polars is a dependency.
+"""
 
 import math
+import sys
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import date
 from decimal import ROUND_CEILING, Context
 from typing import Any
 
@@ -18,49 +26,140 @@ Indices = NDArray[np.intp]
 
 #: A larger sparse matrix is not made dense unasked.
 _MOST_DENSE_CELLS = 25_000_000
+#: How Python, NumPy and pandas print a missing value.
+_MISSING = ("None", "nan", "NaN", "NaT", "<NA>")
 
 
 def finite_array(name: str, values: Any, ndim: int) -> Array:
     """A read-only float copy of `values`, which must have `ndim` axes and finite entries."""
-    refuse_masked(name, values)
-    values = dense(name, values)
-    try:
-        if np.iscomplexobj(values):
-            raise TypeError("it holds complex numbers")
-        array = np.array(values, dtype=np.float64, order="C")
-    except (TypeError, ValueError) as error:
-        raise InputError(
-            f"{name} is not a rectangular array of real numbers ({error}). "
-            "Convert or remove the other entries."
-        ) from None
+    if column_names(values) is None:
+        array = _floats(name, values, read_cells(name, values))
+    else:  # Converting a whole frame at once would turn its dates into numbers.
+        array = np.empty(values.shape)
+        for j in range(array.shape[1]):
+            column = getattr(values, "iloc", values)[:, j]
+            array[:, j] = _floats(name, values, np.asarray(column), j)
     if array.ndim != ndim or array.size == 0:
         wanted = "a list of numbers" if ndim == 1 else "a table, one row for each data point"
         raise InputError(f"{name} has shape {array.shape}. Pass {wanted}, with at least one entry.")
-    if not np.isfinite(array).all():
-        place = tuple(np.argwhere(~np.isfinite(array))[0])
-        raise InputError(
-            f"{name}[{', '.join(map(str, place))}] is {array[place]}, and every entry must be "
-            "finite. Fill it in or drop it."
-        )
     array.flags.writeable = False
     return array
 
 
-def refuse_masked(name: str, values: Any) -> None:
-    """A masked entry is a missing one, whatever number lies beneath the mask."""
-    if isinstance(values, list | tuple) and any(isinstance(v, np.ma.MaskedArray) for v in values):
-        masks = [np.ma.getmaskarray(row) for row in values]
-        places = [(i, *place) for i, mask in enumerate(masks) for place in np.argwhere(mask)]
-    else:
-        places = list(np.argwhere(values.mask)[:1]) if np.ma.isMaskedArray(values) else []
-    if places:
+def read_cells(name: str, values: Any) -> np.ndarray:
+    """`values` as a dense array of whatever they are, numbers or not, with none missing."""
+    rows = _dense(name, values)
+    masked = isinstance(rows, list | tuple) and any(map(np.ma.isMaskedArray, rows))
+    try:
+        cells: Any = np.ma.array(rows) if masked else np.asanyarray(rows)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} is not a rectangular array ({error}). Mend its rows.") from None
+    if np.ma.is_masked(cells):  # It is missing, whatever number lies beneath the mask.
         raise InputError(
-            f"{name}[{', '.join(map(str, places[0]))}] is masked, which means missing, and every "
-            "entry must have a value. Fill it in or drop its row."
+            f"{_cell_name(name, values, np.argwhere(cells.mask)[0])} is masked, which means "
+            "missing. Fill it in or drop its row."
+        )
+    _refuse_missing(name, values, np.asarray(cells))
+    return np.asarray(cells)
+
+
+def _refuse_missing(name: str, values: Any, cells: np.ndarray, *column: int) -> None:
+    if cells.dtype == object:
+        missing = np.array([not isinstance(c, str) and str(c) in _MISSING for c in cells.flat])
+    else:
+        missing = cells != cells
+    if missing.any():
+        place = np.unravel_index(missing.argmax(), cells.shape)
+        raise InputError(
+            f"{_cell_name(name, values, (*place, *column))} is {cells[place]}, which means "
+            "missing. Fill it in or drop its row: qkl takes no NaN or null."
         )
 
 
-def dense(name: str, values: Any) -> Any:
+def _floats(name: str, values: Any, cells: np.ndarray, *column: int) -> Array:
+    """The `cells` of `values`, or of that one column of it, as finite numbers."""
+    if column:
+        _refuse_missing(name, values, cells, *column)
+    if cells.dtype.kind == "m":
+        warnings.warn(
+            f"{name} holds durations, which are read as counts of their unit, {cells.dtype}. "
+            "To choose the unit, divide them by one, such as np.timedelta64(1, 'h').",
+            stacklevel=2,
+        )
+    if cells.dtype.kind not in "Mc":  # NumPy would convert dates and complex numbers.
+        with suppress(TypeError, ValueError, OverflowError):
+            if np.isfinite(array := np.array(cells, dtype=np.float64, order="C")).all():
+                return array
+    for place, cell in np.ndenumerate(cells):
+        if fault := _fault(cell):
+            raise InputError(f"{_cell_name(name, values, (*place, *column))} is {fault}")
+    raise InputError(f"{name} is not a rectangular array of real numbers. Pass one.")
+
+
+def _fault(cell: Any) -> str:
+    """Why a cell is no finite number, and the remedy. Nothing, if it is one."""
+    if isinstance(cell, date | np.datetime64):
+        return f"a date, {cell}. Turn dates into numbers, such as days since the first."
+    with suppress(TypeError, ValueError, OverflowError):
+        if not np.iscomplexobj(cell) and math.isfinite(float(cell)):
+            return ""
+    if isinstance(cell, str):
+        return (
+            f"text, {str(cell)[:60]!r}. Correct it, leave its column out, or turn its categories "
+            "into 0/1 columns, as pandas.get_dummies does."
+        )
+    return f"{cell!s:.60}, and every entry must be a finite real number. Convert it or drop it."
+
+
+def _cell_name(name: str, values: Any, place: Any) -> str:
+    """As in "D[7, 1]", and for a frame "D[7, 1] (index 'Oslo', column 'age')"."""
+    labels, names, known_as = row_labels(values), column_names(values), []
+    if labels is not None and str(label := labels[place[0]]) != str(place[0]):
+        known_as.append(f"index {str(label)!r}")
+    if names:
+        known_as.append(f"column {names[place[1]]!r}")
+    elif isinstance(getattr(values, "name", None), str) and values.name:
+        known_as.append(f"column {values.name!r}")
+    cell = f"{name}[{', '.join(map(str, place))}]"
+    return f"{cell} ({', '.join(known_as)})" if known_as else cell
+
+
+def column_names(values: Any) -> list[str] | None:
+    """The names of the columns of a pandas or polars frame, and None for anything else."""
+    is_frame = hasattr(values, "get_columns") or (hasattr(values, "iloc") and values.ndim == 2)
+    return list(map(str, values.columns)) if is_frame else None
+
+
+def row_labels(values: Any) -> np.ndarray | None:
+    """The index of a pandas frame or series, and None for anything else."""
+    return np.array(values.index) if hasattr(values, "iloc") else None
+
+
+def check_pairing(name: str, labels: Any, other: str, expected: Any) -> list[str]:
+    """Check that two indexes agree, where both exist, before their entries are paired by position.
+
+    The same labels in another order are an error. Other labels may be meant, as when one side is
+    lagged or numbered afresh, so they get a warning, which is also returned as a note.
+    """
+    if labels is None or expected is None or len(labels) != len(expected):
+        return []
+    index = sys.modules["pandas"].Index  # Unlike NumPy, it takes two missing labels as equal.
+    if index(labels).equals(index(expected)):
+        return []
+    found, wanted = list(map(str, labels)), list(map(str, expected))
+    if found == wanted:
+        return []
+    at = next(i for i, label in enumerate(found) if label != wanted[i])
+    clash = f"At position {at}, {name} has the label {found[at]!r} and {other} has {wanted[at]!r}."
+    remedy = f"Put them in one order with .loc, or pass {name}.to_numpy() to pair them by position."
+    if set(found) == set(wanted):
+        raise InputError(f"{clash} The indexes are in different orders. {remedy}")
+    note = f"{clash} The indexes differ, and were ignored. {remedy}"
+    warnings.warn(note, stacklevel=3)
+    return [note]
+
+
+def _dense(name: str, values: Any) -> Any:
     """A sparse matrix as an ordinary array, and anything else as it is."""
     if not (hasattr(values, "toarray") and hasattr(values, "nnz")):
         return values
@@ -80,11 +179,13 @@ def freeze(*arrays: Any) -> None:
             array.flags.writeable = False
 
 
-def point(name: str, values: Any, n: int) -> Array:
-    """A finite vector of n parameters."""
+def point(name: str, values: Any, n: int, names: Sequence[str] | None = None) -> Array:
+    """A finite vector of n parameters. A series that names them must follow the order `names`."""
     x = finite_array(name, values, ndim=1)
     if len(x) != n:
         raise InputError(f"{name} has {len(x)} entries, but the problem has n = {n}. Pass {n}.")
+    if (labels := row_labels(values)) is not None and labels.tolist() != list(range(n)):
+        check_pairing(name, labels, "the problem", names)
     return x
 
 

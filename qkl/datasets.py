@@ -8,7 +8,18 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qkl._inputs import Array, Indices, InputError, freeze, point, positive, whole_number
+from qkl._inputs import (
+    Array,
+    Indices,
+    InputError,
+    check_pairing,
+    freeze,
+    point,
+    positive,
+    read_cells,
+    row_labels,
+    whole_number,
+)
 from qkl.problems import Classifier, Hinge, LeastSquares, Logistic, Problem, check_sizes
 
 #: The paper's clean cubic, lowest degree first.
@@ -85,7 +96,7 @@ class Dataset:
         check_sizes(problem)
         if self._x_star_is_given and "x_star" in vars(self):
             point("x_star", self.x_star, problem.n)
-        mask = _outlier_mask(outliers, problem.m)
+        mask = _outlier_mask(outliers, problem)
         rows = {"is_outlier": mask, "outliers": np.flatnonzero(mask), "good": np.flatnonzero(~mask)}
         freeze(*rows.values())
         vars(self).update(rows, problem=problem, m=problem.m, n=problem.n, s=int(mask.sum()))
@@ -125,7 +136,7 @@ class Dataset:
     @x_star.setter
     def x_star(self, value: ArrayLike | None) -> None:
         if value is not None:
-            vars(self)["x_star"] = point("x_star", value, self.n)
+            vars(self)["x_star"] = point("x_star", value, self.n, self.problem.column_names)
         self._x_star_is_given = value is not None
         self.forget()
 
@@ -160,9 +171,17 @@ def as_dataset(source: Problem | Dataset) -> Dataset:
     return source if isinstance(source, Dataset) else Dataset(source)
 
 
-def _outlier_mask(outliers: Any, m: int) -> np.ndarray:
-    rows = np.array(sorted(outliers) if isinstance(outliers, set) else outliers, ndmin=1)
+def _outlier_mask(outliers: Any, problem: Problem) -> np.ndarray:
+    m, labels = problem.m, problem.row_labels
+    if hasattr(outliers, "get_loc") and labels is not None and labels.tolist() != list(range(m)):
+        raise InputError(
+            "outliers is an index, whose labels are not the positions of the rows of D. "
+            "Pass one boolean for each row, such as D.index.isin(outliers)."
+        )
+    rows = read_cells("outliers", sorted(outliers) if isinstance(outliers, set) else outliers)
+    rows = np.array(rows.tolist() if rows.dtype == object else rows, ndmin=1)
     if rows.dtype == bool:
+        check_pairing("outliers", row_labels(outliers), "D", labels)
         if rows.shape != (m,):
             raise InputError(
                 f"outliers is a mask of shape {rows.shape}, but there are {m} rows. "

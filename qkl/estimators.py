@@ -6,17 +6,25 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from qkl._inputs import Array, InputError, dense, refuse_masked
+from qkl._inputs import (
+    Array,
+    InputError,
+    check_pairing,
+    column_names,
+    finite_array,
+    read_cells,
+    row_labels,
+)
 from qkl.fit import fit
 from qkl.fit.classification import mean_and_sd, outlying_cells
-from qkl.problems import Hinge, LeastSquares, Logistic, Problem
+from qkl.problems import Hinge, LeastSquares, LinearModel, Logistic
 
 try:
     from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
     from sklearn.utils import check_random_state
     from sklearn.utils.metaestimators import available_if
     from sklearn.utils.multiclass import check_classification_targets
-    from sklearn.utils.validation import check_is_fitted, validate_data
+    from sklearn.utils.validation import check_array, check_is_fitted, check_X_y, validate_data
 except ImportError as error:
     raise ImportError(
         "qkl.estimators needs scikit-learn 1.6 or later: pip install 'scikit-learn>=1.6'."
@@ -31,28 +39,49 @@ class _LinearEstimator(BaseEstimator):
     random_state: Any
     coef_: Array
     intercept_: Any
+    _column_names: list[str] | None = None
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
         return tags
 
-    def _read(self, X: ArrayLike, **options: Any) -> Any:
-        """scikit-learn's validation, which by itself ignores masks and refuses sparse matrices."""
-        refuse_masked("X", X)
-        refuse_masked("y", options.get("y"))
-        return validate_data(self, dense("X", X), **options)
+    def _read(self, X: ArrayLike, *, reset: bool) -> Array:
+        """X as numbers. qkl names any bad cell, and scikit-learn checks the shape and the names."""
+        names = column_names(X)
+        cells = read_cells("X", X) if names is None else None
+        if cells is None or cells.dtype.kind in "MU":
+            cells = finite_array("X", X, ndim=2)
+        features = check_array(cells, estimator=self, input_name="X")
+        validate_data(self, X, reset=reset, skip_check_array=True)
+        if reset:
+            self._column_names = names
+        elif names and self._column_names and names != self._column_names:
+            # scikit-learn compares only names that are strings.
+            raise InputError(f"X has the columns {names}. Pass {self._column_names}, as in fit.")
+        return features
+
+    def _read_both(self, X: ArrayLike, y: ArrayLike, **options: Any) -> tuple[Array, np.ndarray]:
+        features = self._read(X, reset=True)
+        self.notes_ = check_pairing("y", row_labels(y), "X", row_labels(X))
+        if y is not None:  # scikit-learn has its own words for that.
+            is_numeric = options.get("y_numeric") and read_cells("y", y).ndim == 1
+            y = finite_array("y", y, ndim=1) if is_numeric else read_cells("y", y)
+        return check_X_y(features, y, estimator=self, **options)
 
     def _design(self, X: Array) -> Array:
         """The intercept comes last, so that a column of D has the number that it has in X."""
         return np.column_stack([X, np.ones(len(X))]) if self.fit_intercept else X
 
-    def _solve(self, problem: Problem) -> Array:
+    def _solve(self, problem: LinearModel) -> Array:
+        if names := self._column_names:
+            problem.column_names = [*names, "(intercept)"][: problem.n]
         seed = self.random_state
         if not isinstance(seed, int | np.integer):
             seed = check_random_state(seed).randint(2**31 - 1)
         result = fit(problem, self.q, int(seed))
-        self.outliers_, self.notes_ = result.outliers, result.notes
+        self.outliers_, self.doubt_ = result.outliers, result.doubt
+        self.notes_ += result.notes
         return result.x
 
     def _split(self, x: Array) -> tuple[Array, float]:
@@ -71,7 +100,8 @@ class QkLRegressor(RegressorMixin, _LinearEstimator):
         fit_intercept: Whether the model has a constant term.
         random_state: Fixes the starts and the runs.
 
-    Fitting sets `coef_`, `intercept_`, `outliers_` (the flagged row numbers) and `notes_`.
+    Fitting sets `coef_`, `intercept_`, `outliers_` (the flagged row numbers), `notes_` and
+    `doubt_`, which is None unless the fit should not be trusted.
 
     >>> model = QkLRegressor().fit([[t] for t in range(8)], [1, 3, 5, 7, 9, 11, -40, 15])
     >>> model.predict([[10]]).round(6), model.outliers_
@@ -85,7 +115,7 @@ class QkLRegressor(RegressorMixin, _LinearEstimator):
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Fit the rows of X to y."""
-        features, y = self._read(X, y=y, y_numeric=True, ensure_min_samples=2)
+        features, y = self._read_both(X, y, y_numeric=True, ensure_min_samples=2)
         x = self._solve(LeastSquares(self._design(features), y))
         self.coef_, self.intercept_ = self._split(x)
         return self
@@ -135,7 +165,7 @@ class QkLClassifier(ClassifierMixin, _LinearEstimator):
         """Fit the rows of X to the two labels in y."""
         if self.loss not in ("logistic", "hinge"):
             raise InputError(f"loss = {self.loss!r} is unknown. Use 'logistic' or 'hinge'.")
-        features, y = self._read(X, y=y, dtype=np.float64)
+        features, y = self._read_both(X, y, dtype=np.float64)
         check_classification_targets(y)
         self.classes_ = np.unique(y)
         if len(self.classes_) == 1:

@@ -13,10 +13,13 @@ from qkl._inputs import (
     Array,
     Indices,
     InputError,
+    check_pairing,
+    column_names,
     finite_array,
     freeze,
     positive,
-    refuse_masked,
+    read_cells,
+    row_labels,
     whole_number,
 )
 
@@ -47,6 +50,10 @@ class Problem(ABC):
     n: int
     #: L_i, the Lipschitz constant of each gradient; None if unknown or the loss is not smooth.
     L: Array | None = None
+    #: What notes, errors and reports call the parameters. A data frame's columns set it.
+    column_names: Sequence[str] | None = None
+    #: The index of the pandas data that it was made from, against which later series are checked.
+    row_labels: np.ndarray | None = None
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(m={self.m}, n={self.n})"
@@ -163,30 +170,45 @@ class LinearModel(Problem):
 
     D: Array
     y: Array
-    #: What notes and errors call the columns of D. Without it they are numbered from 0.
-    column_names: Sequence[str] | None = None
+    #: Sentences on how D and y were read, which `fit` passes on.
+    input_notes: Sequence[str] = ()
     #: D and y as they were written down, if they have since been shifted or scaled column by
     #: column. `fit` reads from their digits how they were rounded.
     recorded: tuple[Array, Array] | None = None
 
     def __init__(self, D: ArrayLike, y: ArrayLike, y_name: str) -> None:
-        vars(self).update(D=finite_array("D", D, ndim=2), y=finite_array(y_name, y, ndim=1))
+        vars(self).update(D=finite_array("D", D, ndim=2), y=self._read_response(y_name, y))
         self.m, self.n = self.D.shape
         if len(self.y) != self.m:
             raise InputError(
                 f"D has {self.m} rows but {y_name} has {len(self.y)} entries. "
                 "Pass one entry for each row."
             )
+        self._take_labels("D", D)
+        self._take_labels(y_name, y)
+
+    def _read_response(self, name: str, y: ArrayLike) -> Array:
+        return finite_array(name, y, ndim=1)
+
+    def _take_labels(self, name: str, values: Any) -> None:
+        """Keep a frame's column names and the first index given, and check any later index."""
+        if names := column_names(values):
+            self.column_names = names
+        if self.row_labels is None:
+            self.row_labels = row_labels(values)
+        elif notes := check_pairing(name, row_labels(values), "D", self.row_labels):
+            self.input_notes = notes
 
     def __setattr__(self, name: str, value: Any) -> None:
         """New data is checked, and the constants that come from it are worked out again."""
         if name in ("D", "y") and name in vars(self):
-            shape = vars(self)[name].shape
-            if (value := finite_array(name, value, len(shape))).shape != shape:
+            shape, given = vars(self)[name].shape, value
+            if (value := finite_array(name, given, len(shape))).shape != shape:
                 raise InputError(
                     f"The new {name} has shape {value.shape}, in place of {shape}. "
                     "Make a new problem for data of another size."
                 )
+            self._take_labels(name, given)
         replaced = name in ("D", "lam", "ridge") and name in vars(self)
         super().__setattr__(name, value)
         if replaced and built_in(self):
@@ -214,7 +236,7 @@ class LeastSquares(LinearModel):
     """f_i(x) = (d_i·x − y_i)²/2, with L_i = ‖d_i‖². No intercept is added to D.
 
     Args:
-        D: The features: m rows d_i of n numbers each.
+        D: The features: m rows d_i of n numbers each. A data frame also gives `column_names`.
         y: The m responses.
 
     >>> import qkl
@@ -258,10 +280,13 @@ class Classifier(LinearModel):
     _ridge_factor: int
 
     def __init__(self, D: ArrayLike, labels: ArrayLike, lam: float = 1.0) -> None:
-        self.classes, signs = _two_classes(labels)
-        super().__init__(D, signs, "labels")
+        super().__init__(D, labels, "labels")
         self.lam = positive("lam", lam, or_zero=True)
         self._derive()
+
+    def _read_response(self, name: str, y: ArrayLike) -> Array:
+        self.classes, signs = _two_classes(y)
+        return finite_array(name, signs, ndim=1)
 
     def _derive(self, changed: str = "") -> None:
         if changed != "ridge":
@@ -353,16 +378,13 @@ class Hinge(Classifier):
 
 def _two_classes(labels: Any) -> tuple[np.ndarray, Array]:
     """The two label values in order, and each label as −1 or +1."""
-    refuse_masked("labels", labels)
-    values = np.asarray(labels)
+    values = read_cells("labels", labels)
     if values.dtype.kind == "f":
         finite_array("labels", values, ndim=1)
     try:
         classes = np.unique(values)
     except TypeError:
-        raise InputError(
-            "labels mixes kinds of value, or has missing ones. Give every row one of two labels."
-        ) from None
+        raise InputError("labels mixes kinds of value. Give every row one of two labels.") from None
     if len(classes) != 2:
         raise InputError(
             f"labels has {len(classes)} distinct value(s), starting {classes[:5].tolist()}. "

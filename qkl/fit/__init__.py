@@ -15,8 +15,9 @@ import numpy as np
 from qkl._inputs import Array, Indices, InputError, accepted_count, whole_number
 from qkl.fit.any_loss import fit_any_loss
 from qkl.fit.classification import fit_classifier
+from qkl.fit.doubts import intercept_note
 from qkl.fit.regression import fit_regression
-from qkl.problems import Classifier, Problem, built_in, has_squared_loss
+from qkl.problems import Classifier, LinearModel, Problem, built_in, has_squared_loss
 
 #: Flags on over a quarter of the rows, and on over 2, earn a note. Chosen.
 _MANY_SHARE, _MANY_ROWS = 0.25, 2
@@ -35,6 +36,8 @@ class Fit:
     x_trimmed: Array
     #: Sentences on anything in the data that limits the fit.
     notes: list[str]
+    #: Why this fit should not be trusted and what to do, if that is so. It is also the first note.
+    doubt: str | None = None
 
 
 def fit(problem: Problem, q: float | None = None, seed: int = 0) -> Fit:
@@ -44,17 +47,19 @@ def fit(problem: Problem, q: float | None = None, seed: int = 0) -> Fit:
     rows give `x_trimmed`, and `x` is the refit on all rows that a robust scale does not flag.
 
     This is the book's procedure, not the paper's. It is a search, and carries no guarantee.
+    Any n rows can be fitted exactly, so a regression outvotes at most (m − n)/2 of its m rows.
+    It gets near that only with many rows for each column: with ten or fewer, a quarter of the
+    rows can bend it unseen.
 
     Args:
         problem: The losses. With a loss of your own, a row is judged by how far its loss lies
             above the least that it could be.
         q: A share of the rows that you trust to be good. At most the rest are flagged, and a
-            note says if more look corrupted. By default the share is found from the data, and
-            anything short of half the rows may be flagged.
+            note says if more look corrupted. By default the share is found from the data.
         seed: Fixes the starts and the runs.
 
     Returns:
-        A `Fit`, with the estimate of x*, the flagged rows and any notes.
+        A `Fit`, with the estimate of x*, the flagged rows, any notes, and any doubt.
 
     >>> import qkl
     >>> D = [[1, t] for t in range(8)]
@@ -89,4 +94,8 @@ def fit(problem: Problem, q: float | None = None, seed: int = 0) -> Fit:
             f"{len(outliers):,} of the {m:,} rows are flagged. So many may be a second population, "
             "or a sign that the model does not suit the data: look at what they have in common."
         )
-    return Fit(found.x, outliers, found.x_trimmed, notes)
+    if isinstance(problem, LinearModel) and built_in(problem):
+        with np.errstate(all="ignore"):
+            notes = [*problem.input_notes, *intercept_note(problem, found.x, found.kept), *notes]
+    notes = [found.doubt, *notes] if found.doubt else notes
+    return Fit(found.x, outliers, found.x_trimmed, notes, found.doubt)

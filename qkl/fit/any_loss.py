@@ -7,10 +7,11 @@ from scipy import optimize
 
 from qkl._inputs import Array, Indices, InputError
 from qkl._solvers import smooth_minimiser
+from qkl.fit.doubts import few_rows_doubt
 from qkl.fit.forward_search import ForwardSearch
-from qkl.fit.trimming import Estimate, Mask, new_seed, pilot_rows
+from qkl.fit.trimming import Estimate, Mask, pilot_rows, trial_run
 from qkl.problems import Problem
-from qkl.sgd import run
+from qkl.sgd.faults import Checked
 
 # Budgets.
 #: The number of runs, their k and their length.
@@ -57,7 +58,7 @@ def fit_any_loss(
 ) -> Estimate:
     """Fit and flag, keeping at least h rows, or about half of them if h is None."""
     m, zero = problem.m, np.zeros(problem.n)
-    run(problem, 1, 1.0, 1e-300, 1)  # One idle step checks the shapes that the problem returns.
+    Checked(problem, zero).try_out()
     pilot, (floors, one_sided) = pilot_rows(m, problem.n, rng), _floors(problem)
     whole = _TrimmedLosses(problem, np.arange(m), h or m, floors)
     whole.allowance = _LEAST_RESIDUAL * np.median(whole.abs_residuals(zero))
@@ -87,7 +88,8 @@ def fit_any_loss(
     x_trimmed, suspects = as_given.concentrate(start, rtol=_RTOL)[1], 0
     if subset.size < (h or 0):
         subset, suspects = whole.cap_flags(subset, x_trimmed)
-    return Estimate(subset.x, subset.kept, x_trimmed, suspects)
+    doubt = None if h == m else few_rows_doubt(m, problem.n, notes)
+    return Estimate(subset.x, subset.kept, x_trimmed, suspects, doubt)
 
 
 def _floors(problem: Problem) -> tuple[Array, float]:
@@ -129,7 +131,7 @@ def _sgd_runs(trimmed: _TrimmedLosses, rng: np.random.Generator) -> Iterator[Arr
             continue
         try:
             eta = _step_size(problem, x0, trimmed.rows[trimmed.evaluate(x0)[1]])
-            x = run(problem, k, trimmed.h / m, eta, _STEPS, x0, new_seed(rng)).x
+            x = trial_run(problem, k, trimmed.h / m, eta, _STEPS, x0, rng).x
         except (InputError, ArithmeticError):  # the step was too long for this loss
             x = x0
         yield min(x, x0, key=lambda x: trimmed.evaluate(x)[0])

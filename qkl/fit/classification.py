@@ -18,13 +18,12 @@ from qkl.fit.trimming import (
     Estimate,
     Mask,
     TrimmedObjective,
-    new_seed,
     pilot_rows,
     refuse_overflow,
     smallest,
+    trial_run,
 )
 from qkl.problems import Classifier, Hinge, Logistic
-from qkl.sgd import run
 
 # Budgets.
 #: The number of runs, their k and their length. Each is recorded 20 times.
@@ -215,7 +214,7 @@ def _sgd_runs(
     for start in range(_RUNS):
         random = rng.standard_normal(problem.n) / np.sqrt(length)
         x0 = random if start % 2 else np.zeros(problem.n)
-        path = run(scaled, k, q, eta, _STEPS, x0, new_seed(rng), record_every=_STEPS // _RECORDS)
+        path = trial_run(scaled, k, q, eta, _STEPS, x0, rng, record_every=_STEPS // _RECORDS)
         yield scaling.T @ path.iterates[_RECORDS // 2 :].mean(axis=0)
 
 

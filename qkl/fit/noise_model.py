@@ -27,7 +27,7 @@ _STEPS_ALLOWED, _FINE_STEP = 1.5, 1e-3
 
 # Ties. All are chosen.
 #: A response is heavily tied if at least 5 rows have it, and between 25% and 90% of them.
-FEWEST_TIES, _LEAST_TIED_SHARE, _MOST_TIED_SHARE = 5, 0.25, 0.9
+FEWEST_TIES, _LEAST_TIED_SHARE, MOST_TIED_SHARE = 5, 0.25, 0.9
 #: Responses lie on a discrete scale only if there are this many rows for each distinct value.
 _ROWS_PER_VALUE = 3
 
@@ -114,7 +114,7 @@ class Ties:
         share = self.rows.mean()
         # A flat fit through a heavy tie makes the noise look like 0. But if nearly all rows are
         # tied, that fit is believed, and the few others are errors.
-        heavy = counts[most] >= FEWEST_TIES and _LEAST_TIED_SHARE <= share <= _MOST_TIED_SHARE
+        heavy = counts[most] >= FEWEST_TIES and _LEAST_TIED_SHARE <= share <= MOST_TIED_SHARE
         #: The rows whose residuals measure the noise.
         self.informative = ~(self.rows & heavy)
         #: If the responses lie on a discrete scale, one step of it, for the rows that are on it.
@@ -122,7 +122,7 @@ class Ties:
         if len(repeated) > 1 and len(values) <= len(pilot) / _ROWS_PER_VALUE:
             step = np.diff(repeated).min()
             # Two values alone may be a constant and a code for "missing".
-            if len(repeated) > 2 or (step == 1 and share <= _MOST_TIED_SHARE):
+            if len(repeated) > 2 or (step == 1 and share <= MOST_TIED_SHARE):
                 self.allowance = np.where(np.isin(y, repeated), step, 0.0)
 
 

@@ -6,6 +6,8 @@ import numpy as np
 
 from qkl._inputs import Array, Indices, InputError
 from qkl._solvers import least_squares
+from qkl._text import counted
+from qkl.fit.doubts import few_rows_doubt, has_few_rows, yes_no_doubt
 from qkl.fit.forward_search import Subset
 from qkl.fit.noise_model import FEWEST_TIES, Ties, heteroscedasticity, rounding_allowance
 from qkl.fit.starts import (
@@ -14,6 +16,7 @@ from qkl.fit.starts import (
     median_splits,
     search_rare_directions,
     sgd_runs,
+    uncrowded_start,
 )
 from qkl.fit.trimmed_squares import Coordinates, TrimmedSquares
 from qkl.fit.trimming import PILOT_ROWS, Estimate, Mask, pilot_rows, smallest
@@ -39,6 +42,8 @@ _GROUP_LEVEL, _SKEW_LEVEL = 0.001, 0.01
 _GAP_UNEXPLAINED = 0.15
 #: A second intercept earns a note if it removes this share of the RSS, with this t. Chosen.
 _GROUP_GAIN, _GROUP_T = 0.2, 4
+#: Ratings and small counts span up to 10. Beside ties, 10 other rows a column are few. Chosen.
+_WIDEST_SCALE, _FEW_OTHERS = 10, 10
 #: The largest allowance, and the least RSS of a split that is not a column already. Guards.
 _LARGEST_ALLOWANCE, _LEAST_RSS = 1e50, 1e-9
 
@@ -57,8 +62,6 @@ def fit_regression(
 
     # `whole` has all rows, `small` has the pilot's, and `robust` trims those to about half.
     whole = TrimmedSquares(coordinates.Z, coordinates.y, h or m)
-    if h is None and whole.half == m:
-        notes.append(f"{m} rows are too few for any to stand out from {whole.n} coefficient(s).")
     small = TrimmedSquares(whole.Z[pilot], whole.y[pilot], whole.h * len(pilot) // m or 1)
     robust = small.keeping(min(small.h, small.half))
     starts = list(deterministic_starts(robust))
@@ -74,6 +77,8 @@ def fit_regression(
     if not np.all(rows := ties.informative[pilot]):  # z may be a flat fit through the ties.
         untied = TrimmedSquares(robust.Z[rows], robust.y[rows], 1)
         starts.append(untied.keeping(untied.half).best_of(points, _UNTIED_FINALISTS, _START_RTOL))
+    if has_few_rows(m, whole.n):
+        starts.append(uncrowded_start(robust))
     rare, fewest = list(coordinates.rare.values()), min(whole.h, whole.half)
     improved = (search_rare_directions(robust, x, rare) for x in [z, *_unlike(robust, z, starts)])
     subset = robust.select(list(robust.grow(improved)), notes)
@@ -82,11 +87,15 @@ def fit_regression(
     subset = whole.reweight(subset, fewest)
 
     sizes = whole.abs_residuals(subset.x)
+    # Any n rows fit exactly, but a further one does not by luck.
+    is_exact = subset.size > whole.n and np.all(
+        (sizes <= rounded * coordinates.factors)[subset.kept]
+    )
     if np.any((sizes > allowance)[subset.kept]) and ties.rows.mean() < 0.5:
         subset, on_spread = _allow_for_spread(problem, coordinates, whole, subset, pilot)
         rows = pilot[subset.kept[pilot]]
         notes += [*on_spread, *_feature_gap_note(whole.Z[rows], whole.residuals(subset.x)[rows])]
-    elif subset.size < m and np.all((sizes <= rounded * coordinates.factors)[subset.kept]):
+    elif subset.size < m and is_exact:
         notes.append("The rows kept fit exactly, so any other row is flagged, however near.")
     notes.extend(_tie_and_skew_notes(problem, ties, whole, subset))
 
@@ -106,7 +115,12 @@ def fit_regression(
     if subset.kept[coordinates.shrunk].any():  # Refit, to give shrunk rows their full weight.
         columns = coordinates.columns
         x[columns] = least_squares(problem.D[subset.kept][:, columns], problem.y[subset.kept])
-    return Estimate(x, subset.kept, coordinates.to_problem(z_trimmed), suspects)
+    doubt = (
+        yes_no_doubt(problem, np.flatnonzero(~subset.kept), flagged=True)
+        or (None if is_exact else _flat_response_doubt(problem, ties, subset.kept, notes))
+        or (None if is_exact or h == m else few_rows_doubt(m, whole.n, notes))
+    )
+    return Estimate(x, subset.kept, coordinates.to_problem(z_trimmed), suspects, doubt)
 
 
 def _check_enough_rows(problem: LeastSquares, h: int, rank: int) -> None:
@@ -180,6 +194,30 @@ def _tie_and_skew_notes(
             "They may be the tail of skewed noise, and leaving them out then shifts the intercept. "
             "Consider a transformed response, such as its logarithm."
         )
+
+
+def _flat_response_doubt(
+    problem: LeastSquares, ties: Ties, kept: Mask, notes: list[str]
+) -> str | None:
+    """If most responses are equal, say that the others decide the fit, unless all are on a scale.
+
+    That is only a note where they are many and on one side, as amounts beside zeros are.
+    """
+    y, tied = (problem.recorded or (problem.D, problem.y))[1], np.count_nonzero(ties.rows)
+    if 2 * tied <= problem.m or (np.any(ties.allowance) and np.ptp(y[kept]) <= _WIDEST_SCALE):
+        return None
+    value, others = y[ties.rows][0], y[kept & ~ties.rows]
+    if not len(others):
+        return None
+    sentence = (
+        f"{tied:,} of the {problem.m:,} responses equal {value:g}, so the slopes rest on "
+        f"{counted(len(others), 'other row')}. If those are errors, the true fit is flat: check "
+        "them, and drop any that are wrong."
+    )
+    if len(others) <= _FEW_OTHERS * problem.n or others.min() < value < others.max():
+        return sentence
+    notes.append(sentence)
+    return None
 
 
 def _feature_gap_note(Z: Array, residuals: Array) -> Iterator[str]:

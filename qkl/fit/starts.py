@@ -3,13 +3,12 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, spatial
 
 from qkl._inputs import Array, Indices
 from qkl.fit.trimmed_squares import TrimmedSquares
-from qkl.fit.trimming import Mask, new_seed, smallest
+from qkl.fit.trimming import Mask, smallest, trial_run
 from qkl.problems import LeastSquares
-from qkl.sgd import run
 
 #: Each run's k, and its length. Budget.
 _SAMPLE_SIZE, _STEPS_PER_PARAMETER = 50, 10
@@ -54,7 +53,7 @@ def sgd_runs(
     for x0 in [np.zeros(n), *starts, *(np.linalg.lstsq(Z[rows], y[rows])[0] for rows in draws)]:
         steps, k = _STEPS_PER_PARAMETER * n, min(m, _SAMPLE_SIZE)
         x0 = np.clip(np.nan_to_num(x0), -_CLIP, _CLIP)
-        x = run(problem, k, trimmed.h / m, 1 / bound, steps, x0, new_seed(rng)).x
+        x = trial_run(problem, k, trimmed.h / m, 1 / bound, steps, x0, rng).x
         # With outliers near half, many samples hold too few good rows, and spoil a good start.
         yield min(x, x0, key=lambda x: trimmed.evaluate(x)[0])
 
@@ -80,6 +79,15 @@ def deterministic_starts(trimmed: TrimmedSquares) -> Iterator[Array]:
     fits = [trimmed.fit_subset(rows, zero) for rows in large]
     fits.sort(key=lambda fit: fit.rss / (fit.size - n))
     yield from (fit.x for fit in fits[:_BEST_SIDES])
+
+
+def uncrowded_start(trimmed: TrimmedSquares) -> Array:
+    """The fit to the half of the rows whose features lie furthest from their nearest neighbour's.
+
+    With few rows for each column, a tight cluster is neither far from the centre nor split off.
+    """
+    distances = spatial.KDTree(trimmed.Z).query(trimmed.Z, [2])[0][:, 0]
+    return trimmed.refit(smallest(-distances, trimmed.half), np.zeros(trimmed.n))
 
 
 def median_splits(Z: Array) -> tuple[Mask, Array]:

@@ -13,7 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qkl._inputs import Array, Indices, InputError
-from qkl.problems import LinearModel
+from qkl.problems import LinearModel, Problem
+from qkl.sgd.loop import Run, follow
+from qkl.sgd.plan import make_plan, starting_point
 
 Mask = NDArray[np.bool_]
 
@@ -35,6 +37,7 @@ class Estimate(NamedTuple):
     x_trimmed: Array
     #: How many rows look corrupted, if that is clearly more than q allows; otherwise 0.
     suspects: int = 0
+    doubt: str | None = None
 
 
 class TrimmedObjective(ABC):
@@ -103,8 +106,19 @@ def pilot_rows(m: int, n: int, rng: np.random.Generator) -> Indices:
     return np.arange(m) if m <= size else np.sort(rng.choice(m, size, replace=False))
 
 
-def new_seed(rng: np.random.Generator) -> int:
-    return int(rng.integers(2**63))
+def trial_run(
+    problem: Problem,
+    k: int,
+    q: float,
+    eta: float,
+    steps: int,
+    x0: Array,
+    rng: np.random.Generator,
+    record_every: int | None = None,
+) -> Run:
+    """`qkl.run` without its warning, since a search drops the runs that blow up."""
+    seed, plan = int(rng.integers(2**63)), make_plan(problem, k, q, eta, record_every=record_every)
+    return follow(plan, problem, starting_point(problem, x0), steps, seed)
 
 
 def refuse_overflow(problem: LinearModel) -> None:

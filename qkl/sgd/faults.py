@@ -1,5 +1,6 @@
 """What can go wrong in a run: it diverges, or a user's loss answers with nonsense."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -10,6 +11,8 @@ from qkl.problems import Hinge, Problem, Rows, built_in
 
 #: A run has diverged at this norm, which leaves room to square an iterate and sum the squares.
 LARGEST_NORM = 1e100
+#: Short of that, it has blown up if the losses of this many rows have grown by this factor.
+_WATCHED_ROWS, _BLOWN_UP = 200, 100
 
 
 class Diverged(InputError):
@@ -34,6 +37,38 @@ class Diverged(InputError):
 
 def divergence(problem: Problem, x0: Array, step: int, eta: float, momentum: float) -> Diverged:
     """The error for a run that blew up at `step`."""
+    safe_eta, advice = _safe_step(problem, x0, eta, momentum)
+    return Diverged(
+        f"The run diverged at step {step}, with eta = {eta:g}. {advice}", step, safe_eta
+    )
+
+
+def warn_if_blown_up(
+    problem: Problem, x0: Array, x: Array, q: float, eta: float, momentum: float
+) -> None:
+    """Warn if η is not a safe step size, and the median loss at x dwarfs the losses accepted at x0.
+
+    It must dwarf those at 0 too, since from a start at the solution any noise is a large rise.
+    """
+    rows = np.arange(0, problem.m, 1 + problem.m // _WATCHED_ROWS)
+
+    def loss(at: Array, share: float) -> float:
+        return float(np.sort(problem.losses(at, rows))[int(share * (len(rows) - 1))])
+
+    with np.errstate(all="ignore"):
+        last, starts = loss(x, 0.5), (x0, np.zeros(len(x)))
+        if not last > 0 or any(last <= _BLOWN_UP * abs(loss(at, max(q, 0.5))) for at in starts):
+            return
+    safe_eta, advice = _safe_step(problem, x0, eta, momentum)
+    if safe_eta is None or eta > safe_eta * (1 - momentum):
+        message = f"The run has blown up, with eta = {eta:g}: its median loss is {last:.3g}."
+        warnings.warn(f"{message} {advice}", RuntimeWarning, stacklevel=3)
+
+
+def _safe_step(
+    problem: Problem, x0: Array, eta: float, momentum: float
+) -> tuple[float | None, str]:
+    """The step size to stay below, if one is known, and a sentence of advice."""
     if problem.L is not None:
         curvature, source = float(np.max(problem.L)), "2 / max L_i"
     elif isinstance(problem, Hinge) and built_in(problem):
@@ -51,9 +86,7 @@ def divergence(problem: Problem, x0: Array, step: int, eta: float, momentum: flo
             advice += ", and eta already is: check the scale of the data and any loss of your own."
         else:
             advice += ": lower eta, or rescale the data."
-    return Diverged(
-        f"The run diverged at step {step}, with eta = {eta:g}. {advice}", step, safe_eta
-    )
+    return safe_eta, advice
 
 
 def _steepest_secant(problem: Problem, x: Array) -> float:

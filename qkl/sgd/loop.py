@@ -15,7 +15,7 @@ from qkl._inputs import Array, Indices, InputError, whole_number
 from qkl.datasets import Dataset, as_dataset
 from qkl.paper import step
 from qkl.problems import Hinge, LeastSquares, Logistic, Problem
-from qkl.sgd.faults import LARGEST_NORM, Checked, divergence
+from qkl.sgd.faults import LARGEST_NORM, Checked, divergence, warn_if_blown_up
 from qkl.sgd.plan import Engine, Plan, Record, make_plan, starting_point
 from qkl.sgd.steps import averaged_step, select_early
 
@@ -99,7 +99,7 @@ def run(
 
     Raises:
         InputError: A setting is out of range, or a loss of your own gives NaN or a wrong shape.
-        Diverged: The run blew up.
+        Diverged: The run blew up. If it ends before it overflows, a RuntimeWarning says so instead.
 
     >>> import qkl
     >>> problem = qkl.LeastSquares([[1], [1], [1], [1]], [2, 2, 2, 50])
@@ -110,7 +110,10 @@ def run(
     plan = make_plan(problem, k, q, eta, momentum, average, early_stop, record_every, radius)
     start = starting_point(problem, x0)
     steps, seed = whole_number("steps", steps, 0), whole_number("seed", seed, 0)
-    return follow(plan, problem, start, steps, seed, keep_indices=keep_indices and not average)
+    result = follow(plan, problem, start, steps, seed, keep_indices=keep_indices and not average)
+    losses = problem.problem if isinstance(problem, Dataset) else problem
+    warn_if_blown_up(losses, start, result.x, plan.qk / plan.k, plan.eta, plan.momentum)
+    return result
 
 
 def follow(

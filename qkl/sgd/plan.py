@@ -111,7 +111,8 @@ def make_plan(
 
 def starting_point(source: Problem | Dataset, x0: Any) -> Array:
     """`x0`, checked, or else zero."""
-    x = np.zeros(source.n) if x0 is None else point("x0", x0, source.n)
+    problem = source.problem if isinstance(source, Dataset) else source
+    x = np.zeros(source.n) if x0 is None else point("x0", x0, source.n, problem.column_names)
     if (norm := math.hypot(*x.tolist())) >= LARGEST_NORM:
         raise InputError(
             f"x0 has norm {norm:.3g}, where a run counts as diverged. "

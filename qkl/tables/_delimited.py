@@ -23,7 +23,7 @@ from qkl.tables._grid import (
 _CHUNK = 4_000_000
 #: The pattern of a cell, if one space parts the cells, and if two do. Then a cell may hold spaces.
 _SPACED_CELL = {
-    " ": re.compile(r'"((?:[^"\\]|\\.|"")*)"(?!\S)|([^ \t\n]+)'),
+    " ": re.compile(r'"((?:[^"]|"")*)"(?!\S)|([^ \t\n]+)'),
     "  ": re.compile(r'"([^"]*)"(?! ?\S)|([^ \t\n]+(?: [^ \t\n]+)*)'),
 }
 #: Two cells read as one, because a long or negative number left only one space between them.
@@ -54,6 +54,7 @@ def text_grid(text: str, target: str) -> Grid:
     grid.quoted = 2 * sum(line.startswith('"') for line in top) > len(top)
     grid.quoted_numbers = 2 * sum(bool(_QUOTED_NUMBER.match(line)) for line in top) > len(top)
     lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    lines = [_with_quotes_doubled(line, delimiter) for line in lines]
     if preamble:
         count = preamble[0].count("\n")
         lines[:count] = [""] * count
@@ -74,8 +75,9 @@ def _top_lines(text: str) -> list[str]:
 def _delimiter(top: list[str], target: str) -> str:
     def plausibility(delimiter: str) -> tuple[bool, float]:
         """Whether the target's name becomes a cell, and how many lines get the modal length."""
+        lines = (_with_quotes_doubled(line, delimiter) for line in top)
         try:
-            rows = [row for line in top if len(row := _cells(line, delimiter)) > 1]
+            rows = [row for line in lines if len(row := _cells(line, delimiter)) > 1]
         except csv.Error:
             return False, 0
         alike = max(Counter(map(len, rows)).values(), default=0)
@@ -93,6 +95,15 @@ def _delimiter(top: list[str], target: str) -> str:
     return best if ranks[best][1] else ","
 
 
+def _with_quotes_doubled(line: str, delimiter: str) -> str:
+    r"""A line with R's \" as the usual "". A cell that ends in a backslash is left alone."""
+    if '\\"' not in line:
+        return line
+    end = re.escape(delimiter[0])
+    cell = rf'(?<![^{end}])"((?:[^"]|(?<=\\)")*)"(?![^{end}\n])'
+    return re.sub(cell, lambda found: '"' + found[1].replace('\\"', '""') + '"', line)
+
+
 def _reader(lines: Iterator[str], delimiter: str) -> Any:
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
@@ -100,7 +111,8 @@ def _reader(lines: Iterator[str], delimiter: str) -> Any:
 def _cells(line: str, delimiter: str) -> list[str]:
     """The cells of a single line. An unclosed quotation mark is read as text."""
     if delimiter in _SPACED_CELL:
-        return [quoted or bare for quoted, bare in _SPACED_CELL[delimiter].findall(line)]
+        cells = _SPACED_CELL[delimiter].findall(line)
+        return [quoted.replace('""', '"') or bare for quoted, bare in cells]
     row = next(_reader(iter([line.rstrip("\n") + "\n"]), delimiter))
     if row and row[-1].endswith("\n"):
         row[-1:] = ('"' + row[-1][:-1]).split(delimiter)

@@ -2,6 +2,8 @@
 
 import re
 from dataclasses import replace
+from datetime import datetime, timedelta
+from functools import cache
 
 import numpy as np
 
@@ -25,6 +27,9 @@ _DATE = re.compile(r"(?i:(?<![a-z])(date(time)?|day|timestamp|fecha)|datum)(?![a
 _RANGE = re.compile(r"[<>≤≥]=? ?\d+|\d+ ?(\+|[-–] ?\d+|(or )?more)")
 #: The numbers that a spreadsheet stores for the first days of 1970, 1990 and 2040.
 _DAY_1970, _DAY_1990, _DAY_2040 = 25_569, 32_874, 51_136
+#: Dates without separators: from 202311 to 20231101093000, and those with the day or month first.
+_YEAR_FIRST = re.compile(r"(18|19|20)\d\d(\d\d){1,5}")
+_OTHER_ORDER = re.compile(r"[0-3]?\d[0-3]\d(19|20)?\d\d|\d\d[01]\d[0-3]\d")
 
 
 def default_features(
@@ -44,10 +49,8 @@ def default_features(
             left_out[column] = "it looks like a row number"
         else:
             values[find(columns, column.name, "--features")] = numbers
-    values, names = _varying_columns(values, notes), [column.name for column in columns]
-    objections = {
-        column: _objection(column, numbers, y, names) for column, numbers in values.items()
-    }
+    values = _varying_columns(values, notes)
+    objections = {column: _objection(column, values[column], y, columns) for column in values}
     if not all(decisive for _, decisive in objections.values()):  # else no feature would be left
         left_out |= {
             column: reason for column, (reason, decisive) in objections.items() if decisive
@@ -57,29 +60,62 @@ def default_features(
             notes.append(f"Left out column {column.name!r}: {reason}. {_CHOOSE}")
         elif column in objections and (reason := objections[column][0]):
             notes.append(f"Used {column.name!r} as a feature, though {reason}. {_CHOOSE}")
-    return {column: numbers for column, numbers in values.items() if column not in left_out}
+    return {c: _dates_as_days(c, values[c], notes) for c in values if c not in left_out}
 
 
-def _objection(column: Column, numbers: Array, y: Array, names: list[str]) -> tuple[str, bool]:
+def _objection(column: Column, numbers: Array, y: Array, columns: list[Column]) -> tuple[str, bool]:
     """Why a column may be no feature, and whether that is reason enough to leave it out."""
-    generated, dated = may_be_generated(column.name, names), _DATE.search(column.name)
+    generated = may_be_generated(column.name, [c.name for c in columns if c.named])
+    dated = _DATE.search(column.name)
     days = np.nanmin(numbers) >= (_DAY_1970 if dated else _DAY_1990)
     days &= np.nanmax(numbers) < _DAY_2040
     gaps = np.isnan(numbers[~np.isnan(y)])
     # Steps back to the first value are ignored, since an index restarts where tables were joined.
     steps = np.diff(numbers)[numbers[1:] != numbers[0]]
     counts = numbers[0] in (0, 1) and np.all(steps == 1) and np.ptp(numbers) > 1
-    if (generated and is_row_index(numbers)) or (counts and is_row_label(column.name)):
+    distinct = generated and is_row_number("row", numbers)
+    # Each time that R saves a table, it puts new row numbers, with no name, before the old ones.
+    index = distinct and (not columns[0].named or is_row_index(np.sort(numbers)))
+    if index or (counts and is_row_label(column.name)):
         return "it looks like a row number", True
     if dated and days:
         return "it looks like dates, saved as a spreadsheet's day numbers", True
+    digits = (f"{number:.15g}" for number in numbers[~np.isnan(numbers)])
+    if _day_numbers(numbers) is not None or (dated and all(map(_OTHER_ORDER.fullmatch, digits))):
+        return "it looks like dates, written without separators", True
     if 2 * gaps.sum() > len(gaps):
         return f"it is blank in {gaps.sum():,} of {len(gaps):,} rows", True
-    if (counts and len(steps) == len(y) - 1) or (generated and is_row_number("row", numbers)):
+    if (counts and len(steps) == len(y) - 1) or distinct:
         return "it could number the rows", False
     if days:
         return "it could be dates, saved as day numbers", False
     return "", False
+
+
+def _day_numbers(numbers: Array) -> Array | None:
+    """Dates such as 20231101 as days since 1970, or None unless every number is such a date."""
+
+    @cache
+    def day(digits: str) -> float:
+        if digits == "nan":
+            return np.nan
+        if not _YEAR_FIRST.fullmatch(digits):
+            raise ValueError
+        moment = datetime.strptime(digits, "%Y%m%d%H%M%S"[: len(digits) - 2])
+        return (moment - datetime(1970, 1, 1)) / timedelta(days=1)
+
+    try:
+        return np.array([day(f"{number:.15g}") for number in numbers])
+    except ValueError:
+        return None
+
+
+def _dates_as_days(column: Column, numbers: Array, notes: list[str]) -> Array:
+    """A feature's numbers. Left as they are, dates would jump by 70 at the end of a month."""
+    if (days := _day_numbers(numbers)) is None:
+        return numbers
+    notes.append(f"Read the dates in {column.name!r} as days since 1 January 1970.")
+    return days
 
 
 def chosen_features(
@@ -92,7 +128,7 @@ def chosen_features(
         unparsed = [column.cells[row].strip() for row in reader.likeliest(column).unparsed]
         few = unparsed and len(set(column.cells)) <= min(MAX_CATEGORIES, len(column.cells) / 3)
         if reader.is_numeric(column) and not (few and all(map(_RANGE.fullmatch, unparsed))):
-            values[column] = reader.numbers(column, notes)
+            values[column] = _dates_as_days(column, reader.numbers(column, notes), notes)
         else:
             values |= _dummies(column, notes)
     return _varying_columns(values, notes)

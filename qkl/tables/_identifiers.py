@@ -1,7 +1,6 @@
 """Telling a column that names the rows from one that measures them."""
 
 import re
-from string import ascii_uppercase
 
 import numpy as np
 
@@ -38,14 +37,11 @@ def may_be_generated(name: str, names: list[str]) -> bool:
     """Whether a program could have given this name to a leading column that had none.
 
     R writes X, and others V1 or Column1. But X beside Y, or X1 beside X2, is a real variable.
+    `names` are those in the header, without the blank ones.
     """
-    if not _GENERATED.fullmatch(name) or not all(
-        map(_GENERATED.fullmatch, names[: names.index(name)])
-    ):
+    if not all(map(_GENERATED.fullmatch, names[: names.index(name) + 1])):
         return False
-    siblings = (
-        set(ascii_uppercase) if name == "X" else {name[:-1] + str(digit) for digit in range(10)}
-    )
+    siblings = set("WYZ") if name == "X" else {name[:-1] + str(digit) for digit in range(10)}
     return "." in name or not siblings & set(names) - {name}
 
 

@@ -2,19 +2,21 @@
 
 import re
 from collections.abc import Sequence
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 
 import numpy as np
 
 from qkl._inputs import InputError
 from qkl._text import listed
-from qkl.tables._grid import Column, Grid, filled, is_comment, name_key
+from qkl.tables._grid import TOP_ROWS, Column, Grid, filled, is_comment, name_key
 from qkl.tables._header import NumericColumns, numbers_and_words, read_header
 from qkl.tables._identifiers import is_identifier, is_row_index, is_row_label
 from qkl.tables._numbers import NumberReader, is_placeholder, possible_values
 from qkl.tables._summaries import summary_rows
 
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#{3,}")
+#: The opening of a sentence: two words, or a word and a colon.
+_PROSE = re.compile(r"[^\W\d]{2}(:|.* [^\W\d]{2})")
 
 
 def split_columns(
@@ -76,10 +78,16 @@ def _is_non_data(grid: Grid, row: list[str], header: list[str], numeric: Numeric
 
 
 def _without_footer(grid: Grid, body: list[int], numeric: NumericColumns) -> list[int]:
-    """Without the last rows that have text and no number."""
+    """Without the last rows that have text and no number, or that are remarks cut into cells."""
     for end in range(len(body), 0, -1):
         numbers, words = numbers_and_words(row := grid.rows[body[end - 1]], numeric.ranges)
-        if numbers or not (words or (len(filled(row)) == 1 and not possible_values(row[-1]))):
+        if numbers:  # A remark may hold the delimiter and a number, as in "Source: a survey, 2024".
+            is_ragged = grid.widths[body[end - 1]] != grid.widths[body[0]]
+            is_prose = _PROSE.search(row[0]) and (0 in numeric.ranges or ": " in row[0])
+            is_text = (is_prose and (words or is_ragged)) or (is_ragged and words >= numbers)
+        else:
+            is_text = words > 0 or (len(filled(row)) == 1 and not possible_values(row[-1]))
+        if not is_text:
             return body[:end]
     return []
 
@@ -113,7 +121,8 @@ def _aligned_header(grid: Grid, header: list[str], first: int, body: list[int]) 
             missing = "write NA for a missing value, " if grid.spaced else ""
             raise InputError(
                 f"Line {grid.lines[i]} has {cells} cells, but the header on line "
-                f"{grid.lines[first]} names {width}. Name every column, {missing}and {remedy}."
+                f"{grid.lines[first]} names {width}. Name every column, row names included, "
+                f"{missing}and {remedy}."
             )
     return header
 
@@ -129,9 +138,8 @@ def _has_row_names(grid: Grid, header: list[str], rows: list[list[str]]) -> bool
     index = all(map(str.isdecimal, names)) and is_row_index(np.array(names, dtype=float))
     words = not any(map(possible_values, names))
     if full := sum(len(row) > len(header) for row in rows):
-        return grid.quoted or (
-            2 * full > len(rows) and (index or (words and grid.delimiter != ","))
-        )
+        named = (words or all(map(str.isdecimal, names))) and not _splits_a_number(grid, rows)
+        return grid.quoted or (2 * full > len(rows) and (index or named))
     # Either the last column is blank, or every row ends with a delimiter.
     if not (index or words) or is_row_label(header[0]):
         return False
@@ -142,6 +150,20 @@ def _has_row_names(grid: Grid, header: list[str], rows: list[list[str]]) -> bool
             "add a name at the start of the header."
         )
     return grid.quoted_numbers
+
+
+def _splits_a_number(grid: Grid, rows: list[list[str]]) -> bool:
+    """Whether the comma between two columns could be a decimal mark, or part off thousands."""
+    columns = list(zip_longest(*rows[:TOP_ROWS], fillvalue="0"))
+    has_points = any(re.fullmatch(r"-?\d*\.\d+", cell) for cells in columns for cell in cells)
+    for left, right in pairwise(columns if grid.delimiter == "," else []):
+        if all(re.fullmatch(r"\D?\d+", cell) for cell in left):
+            # Decimals come to a fixed number of places, or else without their last zeros.
+            places = len(set(map(len, right))) == 1 or not any(c.endswith("0") for c in right)
+            decimals = places and not has_points and all(re.match(r"\d", c) for c in right)
+            if decimals or all(re.fullmatch(r"\d{3}(\.\d+)?", cell) for cell in right):
+                return True
+    return False
 
 
 def _columns(grid: Grid, header: list[str], body: list[int], rows: Sequence[int]) -> list[Column]:

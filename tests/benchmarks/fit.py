@@ -78,7 +78,7 @@ def small_tables():
     for (m, n), kind, seed in product(shapes, cases.SMALL_KINDS, range(2)):
         D, y, _ = cases.small_table(kind, m, n, seed)
         h, fits = 3 * m // 4, [qkl.fit(qkl.LeastSquares(D, y), 0.75)]
-        with mock.patch("qkl.fit.starts.run", lambda *given: SimpleNamespace(x=given[5])):
+        with mock.patch("qkl.fit.starts.trial_run", lambda *given: SimpleNamespace(x=given[5])):
             fits.append(qkl.fit(qkl.LeastSquares(D, y), 0.75))
         best = cases.best_trimmed_objective(D, y, h)
         ratios.append([cases.trimmed_objective(D, y, f.x_trimmed, h) / best for f in fits])

@@ -121,7 +121,7 @@ FORMS = {
     "one subtotal with a label": (inserted(NAMED, 8, "Sum,301,151,906.8"), "summaries on line 8"),
     "one subtotal above its group": (inserted(NAMED, 5, "X,301,151,906.8"), "summaries on line 5"),
     "a total with a mean in it": (PLAIN + "710,38.1,2390.8\n", "summaries on line 10"),
-    "describe with no labels": (pd.concat([FRAME, FRAME.describe()]).to_csv(index=False), "10 and 11"),
+    "describe with no labels": (pd.concat([FRAME, FRAME.describe()]).to_csv(index=False), "10, 11"),
     "a total with an index": (
         pd.concat([FRAME, FRAME.agg(["sum"])], ignore_index=True).to_csv(),
         "summaries on line 10",
