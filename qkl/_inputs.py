@@ -72,7 +72,7 @@ def _refuse_missing(name: str, values: Any, cells: np.ndarray, *column: int) -> 
         place = np.unravel_index(missing.argmax(), cells.shape)
         raise InputError(
             f"{_cell_name(name, values, (*place, *column))} is {cells[place]}, which means "
-            "missing. Fill it in or drop its row: qkl takes no NaN or null."
+            "missing. Fill it in with a finite value, not NaN, or drop its row."
         )
 
 
@@ -108,7 +108,8 @@ def _fault(cell: Any) -> str:
             f"text, {str(cell)[:60]!r}. Correct it, leave its column out, or turn its categories "
             "into 0/1 columns, as pandas.get_dummies does."
         )
-    return f"{cell!s:.60}, and every entry must be a finite real number. Convert it or drop it."
+    kind = "real, not complex" if np.iscomplexobj(cell) else "a finite number"
+    return f"{cell!s:.60}, and every entry must be {kind}. Convert it or drop its row."
 
 
 def _cell_name(name: str, values: Any, place: Any) -> str:

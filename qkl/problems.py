@@ -313,6 +313,12 @@ class Classifier(LinearModel):
     def curvature(self, h: int) -> float:
         return self.ridge
 
+    def minimiser(self, rows: Rows = ALL) -> Array:
+        if (kind := built_in(self, values_only=True)) is None:
+            return super().minimiser(rows)
+        solve = _solvers.hinge_minimiser if kind is Hinge else _solvers.logistic_minimiser
+        return solve(self.y[rows, None] * self.D[rows], self.ridge, np.zeros(self.n))
+
 
 class Logistic(Classifier):
     """f_i(x) = log(1 + exp(−y_i d_i·x)) + λ‖x‖²/(2m), with L_i = ‖d_i‖²/4 + λ/m.
@@ -341,12 +347,6 @@ class Logistic(Classifier):
     def _margin_slope(self, margins: Array) -> Array:
         return -special.expit(-margins)
 
-    def minimiser(self, rows: Rows = ALL) -> Array:
-        if built_in(self, values_only=True) is None:
-            return super().minimiser(rows)
-        signed = self.y[rows, None] * self.D[rows]
-        return _solvers.logistic_minimiser(signed, self.ridge, np.zeros(self.n))
-
 
 class Hinge(Classifier):
     """f_i(x) = max(0, 1 − y_i d_i·x) + λ‖x‖²/m. It is not smooth, so `L` is None.
@@ -368,12 +368,6 @@ class Hinge(Classifier):
 
     def _margin_slope(self, margins: Array) -> Array:
         return np.where(margins < 1, -1.0, 0.0)
-
-    def minimiser(self, rows: Rows = ALL) -> Array:
-        if built_in(self, values_only=True) is None:
-            return super().minimiser(rows)
-        signed = self.y[rows, None] * self.D[rows]
-        return _solvers.hinge_minimiser(signed, self.ridge, np.zeros(self.n))
 
 
 def _two_classes(labels: Any) -> tuple[np.ndarray, Array]:

@@ -43,7 +43,7 @@ def yes_no_doubt(
     is_coded = usual % 1 == 0 and abs(rare - usual) in (1, 2)
     is_yes_no = (is_coded or count >= FEWEST_TIES) and _ONE_IN * (counts.sum() - count) < count
     if flagged:
-        is_lost = _ONE_IN * np.count_nonzero(y[rows] == rare) >= count
+        is_lost = _ONE_IN * int(np.sum(y[rows] == rare)) >= count
     else:
         is_lost = count < (1 - MOST_TIED_SHARE) * len(y)
     if not (is_yes_no and is_lost and np.ptp(problem.D, axis=0).any()):

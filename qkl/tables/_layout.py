@@ -17,6 +17,8 @@ from qkl.tables._summaries import summary_rows
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#{3,}")
 #: The opening of a sentence: two words, or a word and a colon.
 _PROSE = re.compile(r"[^\W\d]{2}(:|.* [^\W\d]{2})")
+#: This many rows show an event that has a chance of one in ten, 19 times out of 20.
+_ROWS_FOR_A_ZERO = 29
 
 
 def split_columns(
@@ -157,12 +159,15 @@ def _splits_a_number(grid: Grid, rows: list[list[str]]) -> bool:
     columns = list(zip_longest(*rows[:TOP_ROWS], fillvalue="0"))
     has_points = any(re.fullmatch(r"-?\d*\.\d+", cell) for cells in columns for cell in cells)
     for left, right in pairwise(columns if grid.delimiter == "," else []):
-        if all(re.fullmatch(r"\D?\d+", cell) for cell in left):
-            # Decimals come to a fixed number of places, or else without their last zeros.
-            places = len(set(map(len, right))) == 1 or not any(c.endswith("0") for c in right)
-            decimals = places and not has_points and all(re.match(r"\d", c) for c in right)
-            if decimals or all(re.fullmatch(r"\d{3}(\.\d+)?", cell) for cell in right):
-                return True
+        if not all(re.match(r"\D?\d+,\d", f"{a},{b}") for a, b in zip(left, right, strict=True)):
+            continue
+        # After a mark, a fixed number of digits would start with 0 in one row out of ten.
+        may_be_fixed = len(right) < _ROWS_FOR_A_ZERO or any(cell[0] == "0" for cell in right)
+        lengths = {len(cell.partition(".")[0]) for cell in right}
+        if len(lengths) == 1 and may_be_fixed and (lengths == {3} or not has_points):
+            return True
+        if len(lengths) > 1 and not has_points and not any(cell.endswith("0") for cell in right):
+            return True  # These could be decimals without their last zeros.
     return False
 
 

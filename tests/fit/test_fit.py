@@ -187,7 +187,7 @@ def test_lists_arrays_and_frames_agree_and_are_left_alone():
     D, y = regression(m=40, s=4)
     frame = pd.DataFrame({"one": True, "a": D[:, 1], "b": D[:, 2]}, index=range(100, 140))
     copies = D.copy(), frame.copy()
-    results = [fit(D, y), fit(D.tolist(), y.tolist()), fit(frame, pd.Series(y))]
+    results = [fit(D, y), fit(D.tolist(), y.tolist()), fit(frame, pd.Series(y, frame.index))]
     assert all(np.array_equal(result.x, results[0].x) for result in results)
     assert np.array_equal(D, copies[0]) and frame.equals(copies[1])
 

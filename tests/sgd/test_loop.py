@@ -147,8 +147,44 @@ def test_divergence_names_the_step_and_a_step_size_that_works(problem, eta, safe
     error = pickle.loads(pickle.dumps(caught.value))
     assert error.safe_eta == pytest.approx(safe)
     assert all(part in str(error) for part in (f"step {error.step},", f"{safe:.3g}", source))
-    assert 1e90 < abs(qkl.run(problem, 2, 1, eta, error.step - 1).x[0]) < 1e100
+    with pytest.warns(RuntimeWarning, match=f"eta = {eta}.*{safe:.3g}"):
+        assert 1e90 < abs(qkl.run(problem, 2, 1, eta, error.step - 1).x[0]) < 1e100
     assert abs(qkl.run(problem, 2, 1, 0.9 * safe, 500).x[0]) < 1e4
+
+
+def unscaled(loss=qkl.LeastSquares):
+    """Heights in centimetres, so that a safe step size is under 1e-4. Three weights are wild."""
+    rng = np.random.default_rng(0)
+    D = np.column_stack([np.ones(300), rng.uniform(150, 200, 300)])
+    return loss(D, D @ [-80, 0.9] + rng.normal(size=300) + 1e9 * (np.arange(300) < 3))
+
+
+@pytest.mark.parametrize("loss", [qkl.LeastSquares, OwnSquares])
+@pytest.mark.parametrize("steps", [1, 2, 30])
+@pytest.mark.parametrize("x0", [None, [-80, 0.8]])
+def test_a_short_run_that_has_blown_up_warns(loss, steps, x0):
+    with pytest.warns(RuntimeWarning, match="blown up, with eta = 0.01") as caught:
+        qkl.run(unscaled(loss), 30, 0.8, 0.01, steps, x0)
+    assert caught[0].filename == __file__
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("k", "q"), [(1, 1), (2, 0.5), (200, 0.95), (200, 1e-9)])
+@pytest.mark.parametrize("noise", [0, 0.3])
+@pytest.mark.parametrize("eta", [0.001, 0.003])  # 2 / max L_i is 0.0024.
+def test_a_healthy_run_does_not_warn(k, q, noise, eta):
+    data = qkl.datasets.polynomial(noise=noise)
+    for steps in (0, 1, 10, 1000):
+        for x0 in (None, data.x_star):
+            assert data.error(qkl.run(data, k, q, eta, steps, x0).x) < 10
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_kick_from_an_outlier_is_no_blow_up_and_a_sweep_is_silent():
+    kicked = qkl.run(unscaled(), 1, 1, 1e-5, 1000, record_every=1)
+    step = np.abs(kicked.iterates[:, 1]).argmax()
+    assert abs(qkl.run(unscaled(), 1, 1, 1e-5, step).x[1]) > 1e5
+    assert qkl.sweep(unscaled(), 30, 0.8, 0.01, 20, trials=2, progress=False).error.min() > 1e30
 
 
 @pytest.mark.parametrize(

@@ -136,6 +136,35 @@ FORMS = {
     "many settings": ("#gain=3\n// a\n" * 150 + PLAIN, "comments on lines 1 to 299"),
     "a heading among the rows": (inserted(PLAIN, 4, "Second batch"), "headers on line 4"),
     "Stata's list": (as_r_writes(" ", [f"{i}." for i in range(1, 9)]).replace('"', ""), "as R"),
+    "R with commas and no quotes": (
+        SITES[["y", "area", "age"]].to_csv().removeprefix("site,"),
+        "as R writes",
+    ),
+    "R with a sample's row numbers": (
+        as_r_writes(";", [812, 9, 377, 45, 1290, 3, 660, 71]).replace('"', ""),
+        "as R writes",
+    ),
+    "saved twice by R": (
+        pd.concat([pd.Series(np.add(AREA, 500), name="X"), FRAME], axis=1).to_csv(),
+        "'X': it looks like a row number",
+    ),
+    "saved three times by R": (
+        FRAME.assign(**{"X.1": range(1, 9), "X": AREA}).iloc[:, [3, 4, 0, 1, 2]].to_csv(),
+        "'X': it looks like a row number",
+    ),
+    "a sample, saved by R": (first_column("X", [812, 9, 377, 45, 1290, 3, 660, 71]), "row number"),
+    "a footer with a comma": (PLAIN + "Land registry, 2021\n", "summaries on line 10"),
+    "a footer of full width": (PLAIN + "Sources: sales of 2019, 2020, 2021\n", "on line 10"),
+    "a long footer": (PLAIN + "Smith, J., Lee, K., 2020, p. 4\nPrices in kEUR\n", "10 and 11"),
+    "a footer under names": (NAMED + "Source: a survey, 2021, by post, 12\n", "on line 10"),
+    "a footer under R's rows": (as_r_writes(",") + "\nSource: a survey, 2021\n", "on line 10"),
+    "compact dates": (first_column("sold", np.arange(8) * 101 + 20230109), "without separators"),
+    "compact months": (first_column("period", [*range(202309, 202313)] * 2), "without separators"),
+    "compact times": (first_column("at", np.add(AGE, 202402291200)), "without separators"),
+    "compact dates, day first": (
+        first_column("date", np.arange(1, 9) * 3_010_000 + 2024),
+        "without separators",
+    ),
     "an index that starts again": (first_column("Unnamed: 0", [0, 1, 2, 3] * 2), "row number"),
 }
 #: The skipped rows that keep a number.
@@ -224,6 +253,36 @@ def test_day_numbers_under_any_name_are_pointed_out(read):
     assert "Used 'sold' as a feature, though it could be dates" in table.notes[0]
 
 
+def test_compact_dates_that_are_asked_for_count_days(read):
+    days = pd.date_range("2023-12-20", periods=80)
+    frame = pd.DataFrame({"sold": days.strftime("%Y%m%d"), "y": np.arange(80) % 7})
+    for features in (["sold"], None):  # By default it is used too, since it is the only feature.
+        table = read(frame.to_csv(index=False), features=features)
+        assert table.X.ravel().tolist() == (days - pd.Timestamp("1970-01-01")).days.tolist()
+        assert "as days since" in table.notes[-1]
+
+
+@pytest.mark.parametrize("between", ",;\t ")
+@pytest.mark.parametrize("quote", ['\\"', '""'])
+def test_r_escapes_its_quotation_marks_and_not_its_backslashes(read, between, quote):
+    names = [f'rod 5"{between} brass', 'a "b"', '3" nail', "C:\\data\\", *"efgh"]
+    cells = ['"' + name.replace('"', quote) + '"' for name in ["item", *names]]
+    rows = zip(cells, PLAIN.replace(",", between).splitlines(), strict=True)
+    table = read("\n".join(map(between.join, rows)))
+    assert (table.y.tolist(), table.X.T.tolist()) == (Y, [AREA, AGE])
+    assert table.identifiers == [" ".join(name.split()) for name in names]
+
+
+def test_r_row_names_before_numbers_that_only_look_like_thousands(read):
+    rows = "".join(f"person {i},{20 + i},{150 + 7 * i % 40}.5\n" for i in range(40))
+    assert read("age,y\n" + rows).X.ravel().tolist() == list(range(20, 60))
+
+
+def test_r_row_names_before_whole_numbers(read):
+    table = read("x,y\nOslo,110,7\nBergen,93,20\nBodø,245,13\n")
+    assert (table.X.ravel().tolist(), table.y.tolist()) == ([110, 93, 245], [7, 20, 13])
+
+
 def test_a_repeated_centre_point_is_data(read):
     assert len(read(PLAIN + "88.75,38.125,298.85\n" * 3).y) == 11
 
@@ -297,6 +356,10 @@ def test_a_doubling_series_has_no_total(read):
         ("X", [52, 54, 57, 61, 62, 70, 75, 90]),
         ("# of rooms", [1, 2, 2, 3, 1, 4, 2, 5]),
         ("index", [1, 4, 2, 2, 1, 3, 5, 4]),
+        (
+            "people",
+            [20230109, 19991301, 20010230, 20100505, 19850101, 20200202, 20000101, 19701010],
+        ),
         ("salary", [45000, 41000, 39000, 48000, 45500, 40000, 42000, 47000]),
     ],
 )
@@ -330,6 +393,10 @@ def test_names_may_be_numbers(read, names):
         (PLAIN.replace(",58", "").replace(",", " "), "y", "Line 5 has 2 cells"),
         (PLAIN.replace(".", ","), "y", "Line 2 has 4 cells"),
         (NAMED.replace(".", ","), "y", "Line 2 has 5 cells"),
+        ("site,y\nA,1,204.5\nB,2,310.0\nC,1,077.5\n", "y", "Line 2 has 3 cells"),
+        (PLAIN + "12,4o,300\n", "y", "'4o' in data row 8"),
+        (PLAIN + "l2,40,300\n", "y", "'l2' in data row 8"),
+        (NAMED + "New York,12,4o,300\n", "y", "'4o' in data row 8"),
         (PLAIN.replace("53,", "#DIV/0!,"), "y", "'#DIV/0!' in data row 2"),
         ("x,y\n1,2 CHF\n2,3 CHF\n4,5 EUR\n", "y", "'5 EUR' in data row 2"),
     ],
