@@ -86,7 +86,8 @@ def _floats(name: str, values: Any, cells: np.ndarray, *column: int) -> Array:
             "To choose the unit, divide them by one, such as np.timedelta64(1, 'h').",
             stacklevel=2,
         )
-    if cells.dtype.kind not in "Mc":  # NumPy would convert dates and complex numbers.
+    has_dates = cells.dtype == object and np.datetime64 in map(type, cells.flat)
+    if cells.dtype.kind not in "Mc" and not has_dates:  # NumPy would turn these into real numbers.
         with suppress(TypeError, ValueError, OverflowError):
             if np.isfinite(array := np.array(cells, dtype=np.float64, order="C")).all():
                 return array
@@ -121,7 +122,7 @@ def _cell_name(name: str, values: Any, place: Any) -> str:
         known_as.append(f"column {names[place[1]]!r}")
     elif isinstance(getattr(values, "name", None), str) and values.name:
         known_as.append(f"column {values.name!r}")
-    cell = f"{name}[{', '.join(map(str, place))}]"
+    cell = f"{name}[{', '.join(map(str, place))}]".removesuffix("[]")
     return f"{cell} ({', '.join(known_as)})" if known_as else cell
 
 

@@ -154,6 +154,8 @@ def test_bad_cells_in_a_response_in_labels_and_at_prediction():
             call(D, gappy)
     with pytest.raises(qkl.InputError, match=r"y\[0\] is a date"):
         QkLRegressor().fit(D, np.array(DAYS, "datetime64[D]"))
+    with pytest.raises(qkl.InputError, match=r"D\[0, 1\] is a date"):
+        qkl.LeastSquares([[1, np.datetime64("2024")]], [1])
     with pytest.raises(qkl.InputError, match=r"column 'sun'\) is nan"):
         QkLRegressor().fit(D, y).predict(D.assign(sun=np.nan))
 

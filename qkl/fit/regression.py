@@ -115,11 +115,12 @@ def fit_regression(
     if subset.kept[coordinates.shrunk].any():  # Refit, to give shrunk rows their full weight.
         columns = coordinates.columns
         x[columns] = least_squares(problem.D[subset.kept][:, columns], problem.y[subset.kept])
-    doubt = (
-        yes_no_doubt(problem, np.flatnonzero(~subset.kept), flagged=True)
-        or (None if is_exact else _flat_response_doubt(problem, ties, subset.kept, notes))
-        or (None if is_exact or h == m else few_rows_doubt(m, whole.n, notes))
-    )
+    doubt = None
+    if ties.rows.mean() >= 0.5:
+        doubt = yes_no_doubt(problem, np.flatnonzero(~subset.kept), flagged=True)
+        doubt = doubt or (None if is_exact else _flat_doubt(problem, ties, subset.kept, notes))
+    if not (doubt or is_exact or h == m):
+        doubt = few_rows_doubt(m, whole.n, notes)
     return Estimate(x, subset.kept, coordinates.to_problem(z_trimmed), suspects, doubt)
 
 
@@ -196,18 +197,14 @@ def _tie_and_skew_notes(
         )
 
 
-def _flat_response_doubt(
-    problem: LeastSquares, ties: Ties, kept: Mask, notes: list[str]
-) -> str | None:
-    """If most responses are equal, say that the others decide the fit, unless all are on a scale.
+def _flat_doubt(problem: LeastSquares, ties: Ties, kept: Mask, notes: list[str]) -> str | None:
+    """Where most responses are equal, say that the others decide the fit, unless on a short scale.
 
     That is only a note where they are many and on one side, as amounts beside zeros are.
     """
     y, tied = (problem.recorded or (problem.D, problem.y))[1], np.count_nonzero(ties.rows)
-    if 2 * tied <= problem.m or (np.any(ties.allowance) and np.ptp(y[kept]) <= _WIDEST_SCALE):
-        return None
     value, others = y[ties.rows][0], y[kept & ~ties.rows]
-    if not len(others):
+    if not len(others) or (np.any(ties.allowance) and np.ptp(y[kept]) <= _WIDEST_SCALE):
         return None
     sentence = (
         f"{tied:,} of the {problem.m:,} responses equal {value:g}, so the slopes rest on "

@@ -46,18 +46,23 @@ def divergence(problem: Problem, x0: Array, step: int, eta: float, momentum: flo
 def warn_if_blown_up(
     problem: Problem, x0: Array, x: Array, q: float, eta: float, momentum: float
 ) -> None:
-    """Warn if η is not a safe step size, and the median loss at x dwarfs the losses accepted at x0.
+    """Warn if η is not a safe step size, and the median loss at x dwarfs the losses at x0.
 
     It must dwarf those at 0 too, since from a start at the solution any noise is a large rise.
+    If most steps overshoot, only the accepted losses count, so that no wild row hides the rise.
     """
+    L, stable = problem.L, 2 * (1 - momentum) / eta
+    if L is not None and np.max(L) <= stable:
+        return
     rows = np.arange(0, problem.m, 1 + problem.m // _WATCHED_ROWS)
+    level = max(q, 0.5) if L is None or np.median(L) > stable else 1
 
     def loss(at: Array, share: float) -> float:
         return float(np.sort(problem.losses(at, rows))[int(share * (len(rows) - 1))])
 
     with np.errstate(all="ignore"):
         last, starts = loss(x, 0.5), (x0, np.zeros(len(x)))
-        if not last > 0 or any(last <= _BLOWN_UP * abs(loss(at, max(q, 0.5))) for at in starts):
+        if not last > 0 or any(last <= _BLOWN_UP * abs(loss(at, level)) for at in starts):
             return
     safe_eta, advice = _safe_step(problem, x0, eta, momentum)
     if safe_eta is None or eta > safe_eta * (1 - momentum):

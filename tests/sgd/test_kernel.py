@@ -193,7 +193,8 @@ def test_a_plain_processor_with_nowhere_to_cache_gives_the_same_bits(tmp_path):
 
 
 EVERY_PATH = """
-import itertools, json, numpy as np, qkl
+import itertools, json, warnings, numpy as np, qkl
+warnings.filterwarnings("ignore", "The run has blown up")
 rng, runs = np.random.default_rng(0), []
 for loss, (m, n), scale in itertools.product(
     [qkl.LeastSquares, qkl.Logistic, qkl.Hinge], [(27, 3), (301, 5)], [1, 1e3, 1e160]

@@ -180,6 +180,14 @@ def test_a_healthy_run_does_not_warn(k, q, noise, eta):
 
 
 @pytest.mark.filterwarnings("error")
+def test_responses_that_are_mostly_zero_do_not_make_noise_a_blow_up():
+    D = np.random.default_rng(0).standard_normal((100, 2))
+    problem = qkl.LeastSquares(D, np.arange(100) < 30)
+    assert problem.L.max() > 2 / 0.3
+    assert np.abs([qkl.run(problem, 2, 0.5, 0.3, 20, seed=i).x for i in range(20)]).max() < 2
+
+
+@pytest.mark.filterwarnings("error")
 def test_a_kick_from_an_outlier_is_no_blow_up_and_a_sweep_is_silent():
     kicked = qkl.run(unscaled(), 1, 1, 1e-5, 1000, record_every=1)
     step = np.abs(kicked.iterates[:, 1]).argmax()

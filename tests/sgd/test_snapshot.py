@@ -11,6 +11,7 @@ from qkl.sgd.kernel import budget, engine, state
 from qkl.sgd.plan import make_plan
 
 LOSSES = [qkl.LeastSquares, qkl.Logistic, qkl.Hinge]
+pytestmark = pytest.mark.filterwarnings("ignore:The run has blown up")  # Some do, on purpose.
 
 
 def outcome(problem, **settings):
