@@ -8,7 +8,7 @@ import errno
 import os
 import signal
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from io import StringIO
 from typing import Any, NoReturn, TextIO
@@ -41,25 +41,37 @@ def main(arguments: Sequence[str] | None = None) -> int:
         raise
 
 
-def _check(json: bool, full: bool, html: str | None, flags: str | None, **options: Any) -> int:
+def _check(
+    json: bool, full: bool, html: str | None, flags: str | None, all_rows: bool, **options: Any
+) -> int:
+    """Each output is tried, whether or not an earlier one could be written."""
     from qkl._saving import save_text
+
+    written = []
+
+    def write(save: Callable[..., None], *arguments: Any, **settings: Any) -> None:
+        try:
+            with _tidy_interrupt():
+                save(*arguments, **settings)
+        except qkl.InputError as error:
+            _complain(str(error))
+            written.append(False)
 
     try:
         _refuse_overwriting(options["path"], html, flags)
-        report = qkl.check_file(**options, progress=_on_terminal())
-        text = report.to_json() if json else report.to_text(_encoding(sys.stdout), full=full)
-        printed = _print(text + "\n")
         if flags is not None:
-            with _tidy_interrupt():
-                report.save_flags(flags)
-        if html:
-            page = report.to_html()
-            with _tidy_interrupt():
-                save_text(html, page)
+            options["on_fit"] = lambda save_flags: write(save_flags, flags, all_rows=all_rows)
+        elif all_rows:
+            raise qkl.InputError("--all-rows shapes the file of flags. Add --flags PATH.")
+        report = qkl.check_file(**options, progress=_on_terminal())
     except qkl.InputError as error:
         _complain(str(error))
         return _BAD_INPUT
-    return 0 if printed else _BAD_INPUT
+    text = report.to_json() if json else report.to_text(_encoding(sys.stdout), full=full)
+    written.append(_print(text + "\n"))
+    if html:
+        write(save_text, html, report.to_html())
+    return 0 if all(written) else _BAD_INPUT
 
 
 def _refuse_overwriting(data: str, html: str | None, flags: str | None) -> None:
@@ -172,6 +184,7 @@ def _parser() -> argparse.ArgumentParser:
     add("path", metavar="FILE", help="a CSV, TSV or xlsx file with a header row")
     add("--target", required=True, metavar="COLUMN", help="the response, or the labels")
     add("--loss", choices=_LOSSES, default="squared", help="default: squared")
+    add("--lam", "--penalty", type=float, help="a classifier's ridge penalty; 0 for none (1)")
     add("--outliers", metavar="COLUMN", help="1 for an outlier, else 0; default: estimate them")
     add("--features", nargs="+", metavar="COLUMN", help="default: the other numeric columns")
     add("--k", type=int, help="the sample size; default: the best found")
@@ -183,6 +196,7 @@ def _parser() -> argparse.ArgumentParser:
     add(
         "--flags", metavar="PATH", help="also write each row's prediction, residual and flag as CSV"
     )
+    add("--all-rows", action="store_true", help="line the flags up with every row of the file")
     add("--json", action="store_true", help="print JSON in place of text")
     add("--html", metavar="PATH", help="also write the report as one self-contained page")
     add("--encoding", help="the file's encoding, such as cp1251; default: detect it")

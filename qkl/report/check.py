@@ -1,8 +1,9 @@
 """Which guarantees hold on a dataset, with which k, q and η."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,12 +21,21 @@ from qkl._inputs import (
 )
 from qkl.datasets import Dataset, table_path
 from qkl.fit import fit
+from qkl.fit.doubts import yes_no_doubt
 from qkl.problems import Problem, built_in, polished
 from qkl.report.advice import measure
 from qkl.report.proofs.bound_runs import runs_for
-from qkl.report.proofs.findings import Status, is_refuted, strongest
-from qkl.report.proofs.survey import THEOREMS, Survey
+from qkl.report.proofs.findings import (
+    Finding,
+    Setting,
+    Status,
+    has_far_witness,
+    is_same_method,
+    strongest,
+)
+from qkl.report.proofs.survey import THEOREMS, Survey, Theorem
 from qkl.report.proofs.traps import search_for_traps
+from qkl.report.render.to_csv import save_flags
 from qkl.report.report import Report
 from qkl.report.source import Source, loss_named
 from qkl.sgd.faults import LARGEST_NORM
@@ -47,10 +57,9 @@ def check(
     """Say what the fit is, whether QkL-SGD will find it, and with which settings.
 
     Given a bare problem, `fit` first estimates the outliers. Runs then find settings that work,
-    which are the report's `advice`, and every theorem is tried. Each of `k`, `q` and `eta` that is
-    None is chosen for the advice and for each theorem on its own. Theorem F is tried at one
-    setting, by default k = m with q the share of good rows, and for least squares also on whitened
-    columns. The report sets the strongest bound beside runs, and lists the traps that it finds.
+    which are the report's `advice`. Theorem F and the search for traps are tried at the advised k
+    and q, and what they find leads. The full report adds every other theorem at its own best
+    setting, and the traps at k = m. A `k`, `q` or `eta` that is given is kept throughout.
 
     Args:
         data: A dataset, or a problem whose outliers are unknown.
@@ -76,6 +85,20 @@ def check(
             f"data is a {type(data).__name__}. Pass a qkl.Dataset or a problem such as "
             "qkl.LeastSquares(D, y); for a file, use qkl.check_file."
         )
+    return _check(data, k, q, eta, x0, accuracy, seed, progress)
+
+
+def _check(
+    data: Dataset | Problem,
+    k: Any,
+    q: Any,
+    eta: Any,
+    x0: Any,
+    accuracy: Any,
+    seed: Any,
+    progress: bool,
+    on_fit: Callable[[Dataset], None] = lambda data: None,
+) -> Report:
     k = None if k is None else sample_size(k, data.m)
     eta = None if eta is None else positive("eta", eta)
     seed = whole_number("seed", seed, 0)
@@ -89,46 +112,33 @@ def check(
 
     from tqdm.auto import tqdm  # It looks for ipywidgets, which `import qkl` must not load.
 
-    with tqdm(total=len(THEOREMS) + 6, leave=False, delay=1, disable=not progress) as bar:
-        notes: list[str] = []
-        if isinstance(data, Problem):
-            fitted = fit(data, seed=seed)
-            x_star = polished(data, np.delete(np.arange(data.m), fitted.outliers), fitted.x)
-            data = Dataset(data, fitted.outliers, x_star, estimated=True)
-            notes = [*fitted.notes, *_too_high(data, q)]
+    with tqdm(total=len(THEOREMS) + 5, leave=False, delay=1, disable=not progress) as bar:
+        data, notes, doubt = _fitted(data, q, seed)
+        on_fit(data)
         bar.update()
-        data = current(data)
         survey = Survey(data, _start(data, x0, notes), accuracy, k, q, eta)
         notes += _rounded_quantile(k, q)
         bar.set_description("Trying settings", refresh=False)
         measurement = measure(survey, seed)
+        natural = survey.natural_setting
+        advised = measurement.advised or natural
         bar.set_description("Trying theorems", refresh=False)
         bar.update()
         found = {}
         for theorem in THEOREMS:
             found[theorem] = survey.best(theorem)
             bar.update()
-        for_this_data = []
-        for finding in survey.by_theorem_f():
-            for_this_data.append(finding)
-            bar.update()
-        # Theorem F goes first, so that it is named among misses that are equally far off.
-        contenders = [f for theorem, f in found.items() if not survey.ruled_out(theorem)]
-        contenders = [*for_this_data, *contenders] if built_in(data.problem) else contenders
-        # A step size that was given is for the problem as given, and not for a rewritten one.
-        best = strongest(f for f in contenders if not (eta and (f.whitened or f.preconditioned)))
-        if best.status in (Status.UNDECIDED, Status.FAILS) and is_refuted(
-            for_this_data[0], survey.x0
-        ):
-            best = for_this_data[0]  # That says more than any other miss.
-        is_chosen = bool(k or q) and best.status == Status.APPLIES
-        setting = best.setting if is_chosen else survey.natural_setting
-        traps = search_for_traps(data, survey.x0, *setting)
+        by_theorem_f = survey.by_theorem_f(advised)
+        best = _leading(survey, advised, found, by_theorem_f)
+        bar.update()
+        traps, other_traps = search_for_traps(data, survey.x0, *advised), None
+        if not is_same_method(advised, natural):
+            other_traps = search_for_traps(data, survey.x0, *natural)
         bar.update()
         first = found[THEOREMS[0]].guarantee
         return Report(
             best,
-            [*found.values(), *for_this_data],
+            [*found.values(), *by_theorem_f],
             constants(data, first.k, first.q, eta, effort=survey.effort),
             runs_for(best, seed),
             seed,
@@ -136,7 +146,37 @@ def check(
             survey,
             traps=traps,
             measurement=measurement,
+            other_traps=other_traps,
+            doubt=doubt,
         )
+
+
+def _fitted(data: Dataset | Problem, q: Any, seed: int) -> tuple[Dataset, list[str], str | None]:
+    """The dataset, with its outliers estimated if need be; the notes on it; and any doubt."""
+    if isinstance(data, Dataset):
+        doubt = yes_no_doubt(data.problem, data.outliers)
+        notes = [doubt] if doubt else []
+        return current(data), [*notes, *getattr(data.problem, "input_notes", ())], doubt
+    fitted = fit(data, seed=seed)
+    x_star = polished(data, np.delete(np.arange(data.m), fitted.outliers), fitted.x)
+    data = current(Dataset(data, fitted.outliers, x_star, estimated=True))
+    return data, [*fitted.notes, *_too_high(data, q)], fitted.doubt
+
+
+def _leading(
+    survey: Survey, advised: Setting, found: dict[Theorem, Finding], by_theorem_f: list[Finding]
+) -> Finding:
+    """The strongest finding at the advised setting that covers the start, or else the strongest."""
+    contenders = [f for theorem, f in found.items() if not survey.ruled_out(theorem)]
+    if built_in(survey.data.problem):  # It goes first, to be named among equally distant misses.
+        contenders = [*by_theorem_f, *contenders]
+    if survey.eta:  # A step size that was given is not for a rewritten problem.
+        contenders = [f for f in contenders if not (f.whitened or f.preconditioned)]
+    there = [f for f in contenders if f.covers_the_start and is_same_method(f.setting, advised)]
+    best = strongest(there or contenders)
+    is_miss = best.status in (Status.UNDECIDED, Status.FAILS)
+    # A witness says more than any other miss.
+    return by_theorem_f[0] if is_miss and has_far_witness(by_theorem_f[0], survey.x0) else best
 
 
 def check_file(
@@ -152,6 +192,8 @@ def check_file(
     accuracy: float = 0.01,
     seed: int = 0,
     progress: bool = False,
+    lam: float | None = None,
+    on_fit: Callable[[Callable[..., None]], None] | None = None,
     **file_options: str | None,
 ) -> Report:
     """`check` for a CSV, TSV or xlsx file: what the command `qkl check` does.
@@ -170,6 +212,8 @@ def check_file(
         accuracy: The share of the starting error that is to be left.
         seed: Fixes the fit and the runs.
         progress: Whether a long check shows a progress bar.
+        lam: For a classifier, the weight λ of its ridge penalty. The default is 1.
+        on_fit: Called as soon as the fit is known, with a function like `Report.save_flags`.
         **file_options: `encoding`, `decimal` and `sheet`, as for `qkl.tables.read_table`.
 
     Returns:
@@ -182,15 +226,20 @@ def check_file(
     """
     from qkl.tables import read_table  # Only files need the readers.
 
-    loss_named(loss)
+    loss_named(loss, lam)
     table = read_table(
         path, target, features=features, outliers=outliers, labels=loss != "squared", **file_options
     )
     given = {"loss": loss, "outliers": outliers, "features": features, "k": k, "q": q, "eta": eta}
-    given |= {"accuracy": accuracy, "seed": seed, **file_options}
-    source = Source(Path(path).name, table, loss, _call(path, target, given))
+    given |= {"accuracy": accuracy, "seed": seed, "lam": lam, **file_options}
+    source = Source(Path(path).name, table, loss, _call(path, target, given), lam)
     data = source.problem if table.is_outlier is None else Dataset(source.problem, table.is_outlier)
-    report = check(data, k, q, eta, accuracy=accuracy, seed=seed, progress=progress)
+
+    def announce(fitted: Dataset) -> None:
+        if on_fit:
+            on_fit(partial(save_flags, fitted, source))
+
+    report = _check(data, k, q, eta, None, accuracy, seed, progress, announce)
     return replace(report, source=source, notes=[*table.notes, *report.notes])
 
 
@@ -226,7 +275,8 @@ def _rounded_quantile(k: int | None, q: float | None) -> list[str]:
 
 def _start(data: Dataset, x0: ArrayLike | None, notes: list[str]) -> Array:
     """x0; if that is x* itself there is no error to reduce, so a point at distance 1."""
-    start = np.zeros(data.n) if x0 is None else point("x0", x0, data.n)
+    names = getattr(data.problem, "column_names", None)
+    start = np.zeros(data.n) if x0 is None else point("x0", x0, data.n, names)
     with np.errstate(over="ignore"):
         error = data.error(start)
     if not np.isfinite(error):

@@ -68,13 +68,15 @@ class Report(Results):
         """
         save_text(path, self.to_html())
 
-    def save_flags(self, path: str | os.PathLike[str]) -> None:
+    def save_flags(self, path: str | os.PathLike[str], *, all_rows: bool = False) -> None:
         """Write each row's number, prediction, residual and flag as CSV, whole or not at all.
 
         Args:
             path: The file to write.
+            all_rows: Keep a place for each row of a file that was left out, so that the flags can
+                be pasted beside its table, header beside header.
         """
-        save_text(path, to_csv.as_csv(self))
+        to_csv.save_flags(self.data, self.source, path, all_rows=all_rows)
 
     def __repr__(self) -> str:
         return self.to_text()

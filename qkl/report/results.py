@@ -1,16 +1,19 @@
 """What a check found, as plain data. The renderers take this, and nothing else."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from qkl._inputs import Array, Indices
+import numpy as np
+
+from qkl._inputs import Array, Indices, InputError
 from qkl.datasets import Dataset
-from qkl.problems import has_squared_loss
+from qkl.problems import ALL, has_squared_loss
 from qkl.report.advice import Advice, Measurement
 from qkl.report.distance import PredictionGap
-from qkl.report.proofs.findings import Finding
+from qkl.report.proofs.findings import Finding, Setting, is_same_method
 from qkl.report.proofs.survey import Survey
 from qkl.report.proofs.traps import TrapSearch
 from qkl.report.source import Source
@@ -22,7 +25,7 @@ from qkl.theory.theorems.theorem_1 import Constants
 class Results:
     """The fields of a `Report`."""
 
-    #: The strongest guarantee that holds, or else the nearest miss.
+    #: The strongest guarantee at the advised k and q, or else at any, or else the nearest miss.
     best: Finding
     #: Every theorem, each at its own best setting.
     theorems: list[Finding]
@@ -35,14 +38,31 @@ class Results:
     notes: list[str]
     survey: Survey
     source: Source | None = None
-    #: Other fits at which the method can settle. `check` always searches for them.
+    #: Other fits at which the method can settle, at the advised k and q.
     traps: TrapSearch | None = None
     measurement: Measurement | None = None
+    #: The same where every row is sampled and the good share accepted, if that is another setting.
+    other_traps: TrapSearch | None = None
+    #: Why the fit should not be trusted, if there is a reason. The report then claims no success.
+    doubt: str | None = None
 
     @property
     def advice(self) -> Advice | None:
         """Settings that were measured to work, or None if none that was tried halves the error."""
         return self.measurement.best if self.measurement and self.measurement.works else None
+
+    def is_advised(self, setting: Setting) -> bool:
+        """Whether this k and qk are those of the advice, or there is no advice."""
+        advised = self.measurement and self.measurement.advised
+        return not advised or is_same_method(setting, advised)
+
+    @cached_property
+    def ordinary_fit(self) -> Array | None:
+        """The minimiser of the mean loss of all the rows, outliers included, if there is one."""
+        with np.errstate(all="ignore"), suppress(InputError):
+            x = self.data.problem.minimiser(ALL) if self.data.s else self.data.x_star
+            return x if np.isfinite(x).all() else None
+        return None
 
     @cached_property
     def gaps(self) -> PredictionGap:

@@ -63,7 +63,7 @@ def text_grid(text: str, target: str) -> Grid:
         grid.notes.append("Read the columns as parted by spaces.")
         grid.fill((number, _cells(line, delimiter)) for number, line in enumerate(lines, start=1))
     else:
-        grid.fill(_rows(lines, delimiter, grid.notes))
+        grid.fill(_rows(lines, delimiter, grid))
     return grid
 
 
@@ -119,9 +119,9 @@ def _cells(line: str, delimiter: str) -> list[str]:
     return row
 
 
-def _rows(lines: list[str], delimiter: str, notes: list[str]) -> Iterator[tuple[int, list[str]]]:
+def _rows(lines: list[str], delimiter: str, grid: Grid) -> Iterator[tuple[int, list[str]]]:
     """Each row with its line number. A quoted cell may span lines, unless they look like rows."""
-    unclosed, joined, at = [], [], 0
+    unclosed, joined, at, notes = [], [], 0, grid.notes
     while at < len(lines):
         # An extra line is appended. A row that takes it in has a quotation mark never closed.
         rest = chain((lines[i] + "\n" for i in range(at, len(lines))), ["\n"])
@@ -133,6 +133,7 @@ def _rows(lines: list[str], delimiter: str, notes: list[str]) -> Iterator[tuple[
                     if end > len(lines) or _look_like_rows(lines[at:end], delimiter):
                         break
                     joined.append(at + 1)
+                    grid.continued += range(at + 2, end + 1)
                 yield at + 1, row
                 at = end
         except csv.Error:  # the cell is over the csv module's limit

@@ -37,6 +37,9 @@ class Grid:
     spanned: dict[int, dict[int, int]] = field(default_factory=dict)
     #: The columns that hold formulas with no saved value.
     unsaved: set[int] = field(default_factory=set)
+    #: The line of the header, and the lines that continue a quoted cell.
+    header_line: int = 0
+    continued: list[int] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
     @property

@@ -31,6 +31,7 @@ def split_columns(
     if not grid.rows:
         raise InputError("The file is empty. It needs a header row, then a row for each point.")
     header, first, start = read_header(grid, asked[0])
+    grid.header_line = grid.lines[first]
     numeric, below = NumericColumns(grid.rows[start:]), range(start, len(grid.rows))
     non_data = {i for i in below if _is_non_data(grid, grid.rows[i], grid.rows[first], numeric)}
     body = _without_footer(grid, [i for i in below if i not in non_data], numeric)

@@ -48,6 +48,8 @@ class Table:
     identifier: str | None = None
     #: That column's text for each row of `X`.
     identifiers: list[str] | None = None
+    #: How many rows below the header each row of `X` is, in a spreadsheet.
+    places: Indices | None = None
 
 
 def read_table(
@@ -125,7 +127,10 @@ def read_table(
     lines = np.array(response.lines)[complete]
     unused = [c for c in columns if c not in (response, *flags, *chosen, *values)]
     naming = _identifier(unused, complete, reader)
-    return Table(X, y, names, response.name, is_outlier, rows, left_out, notes, lines, *naming)
+    places = np.append(grid.header_line, lines)
+    places -= np.searchsorted(grid.continued, places)
+    where = rows, left_out, notes, lines, *naming, places[1:] - places[0]
+    return Table(X, y, names, response.name, is_outlier, *where)
 
 
 def _identifier(

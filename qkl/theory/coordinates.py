@@ -1,13 +1,16 @@
 """A problem in coordinates where the distance between two fits is that of their predictions."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qkl._inputs import Array, InputError, finite_array
 from qkl._linalg import is_rank_deficient, mean_square_whitening
+from qkl._rounding import EPS, down, residuals, up
 from qkl.datasets import Dataset, as_dataset
 from qkl.problems import Classifier, LeastSquares, Problem, Rows, built_in, has_squared_loss
 from qkl.theory.bounds.noiseless import KnownNoiseless, noiseless
@@ -114,6 +117,42 @@ def whitened(data: Dataset, rows: Array) -> Rewritten | None:
     kind = KnownNoiseless if has_squared_loss(old) and noiseless(data)[0] else Dataset
     z_star = np.linalg.solve(transform, data.x_star)
     return Rewritten(kind(problem, data.is_outlier, z_star, estimated=data.estimated), transform)
+
+
+class WayBack(NamedTuple):
+    """Upper bounds on ‖P‖, on ‖P⁻¹‖, and on ‖P x̃* − x*‖ for the x̃* that is stored."""
+
+    stretch: float
+    shrink: float
+    shift: float
+    #: The same as `shift`, in the new coordinates: a bound on ‖x̃* − P⁻¹x*‖.
+    lag: float = math.inf
+
+    def radius(self, in_z: float) -> float:
+        """The radius of a ball round x* in which ‖x̃ − x̃*‖ is at most `in_z`."""
+        return max(float(down((in_z - self.lag) / self.shrink, 0)), 0.0)
+
+    def distance(self, in_z: Any) -> Any:
+        """The most that ‖x − x*‖ can be, given ‖x̃ − x̃*‖."""
+        return self.stretch * in_z + self.shift
+
+    def bound(self, in_z: Callable[[Any, float], Any], t: Any, start: float) -> Any:
+        """The bound on the mean of ‖x_t − x*‖², from the one on the mean of ‖x̃_t − x̃*‖²."""
+        distance = self.shrink * (math.sqrt(start) + self.shift)
+        return self.distance(np.sqrt(in_z(t, distance * distance))) ** 2
+
+
+def way_back(data: Dataset, new: Rewritten) -> WayBack:
+    """How distances in the new coordinates bound those in the coordinates of `data`."""
+    T, inverse, n, norm = new.transform, np.linalg.inv(new.transform), data.n, np.linalg.norm
+    # If `inverse` times P is within `miss` of the identity, then ‖P⁻¹‖ ≤ ‖inverse‖/(1 − miss).
+    miss = norm(inverse @ T - np.eye(n)) + n * EPS * norm(np.abs(inverse) @ np.abs(T))
+    shrink = norm(inverse, 2) / (1 - miss) if miss < 0.5 else math.inf
+    shifts, errors = residuals(T, data.x_star, new.data.x_star)
+    shifts = abs(shifts) + errors
+    lag = 2 * norm(np.abs(inverse) @ shifts) if miss < 0.5 else math.inf
+    sizes = norm(T, 2), shrink, norm(shifts), lag
+    return WayBack(*(float(up(size, n * n)) for size in sizes))
 
 
 def new_rows(D: Array, transform: Array) -> Array:

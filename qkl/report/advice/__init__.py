@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from qkl._inputs import Array, Indices, short_quantile
+from qkl._inputs import Array, Indices, accepted_count, short_quantile
 from qkl._text import rounded_up
 from qkl.problems import Problem
 from qkl.report.advice.search import MOST_LEFT, Score, Search
 from qkl.report.advice.trials import Runner
-from qkl.report.proofs.survey import Setting, Survey
+from qkl.report.proofs.findings import Setting
+from qkl.report.proofs.survey import Survey
 from qkl.sgd import run
 
 #: The confidence of `Advice.chance`.
@@ -86,6 +87,13 @@ class Measurement:
     long_run: LongRun | None
     #: The least share of the starting error that each k and qk left in the search.
     tried: dict[Setting, float]
+    #: The last iterate of each confirming run.
+    ends: Array | None = None
+
+    @property
+    def advised(self) -> Setting | None:
+        """The k and qk of `best`, if it works."""
+        return (self.best.k, accepted_count(self.best.k, self.best.q)) if self.works else None
 
 
 def measure(survey: Survey, seed: int) -> Measurement:
@@ -99,7 +107,7 @@ def measure(survey: Survey, seed: int) -> Measurement:
     reach = chosen.reach if chosen.reach == survey.accuracy else rounded_up(min(chosen.reach, 1))
 
     trials = int(np.clip(search.unit / 2 / runner.work(candidate, steps), _FEWEST_RUNS, _MOST_RUNS))
-    t, shares, _ = runner.batch(candidate, steps, fresh[:trials])
+    t, shares, points = runner.batch(candidate, steps, fresh[:trials])
     successes = int(np.sum(shares[:, -1] <= reach))
     q, chance = survey.q or short_quantile(k, qk), lower_bound(successes, trials)
     form = runner.forms[whitened]
@@ -110,7 +118,9 @@ def measure(survey: Survey, seed: int) -> Measurement:
     long_run = None if works and reach <= survey.accuracy else _long_run(search, chosen, fresh)
     worst_first = sorted(search.scores.values(), key=lambda score: -score.reach)
     tried = {(s.candidate.k, s.candidate.qk): s.reach for s in worst_first}
-    return Measurement(advice, works, t, shares, long_run, tried | {(k, qk): reach})
+    return Measurement(
+        advice, works, t, shares, long_run, tried | {(k, qk): reach}, points[:, -1].copy()
+    )
 
 
 def _long_run(search: Search, chosen: Score, seeds: list[int]) -> LongRun | None:
@@ -121,7 +131,8 @@ def _long_run(search: Search, chosen: Score, seeds: list[int]) -> LongRun | None
         candidate = candidate._replace(eta=natural / 30)
     affordable = 1000 * search.unit / 8 / runner.work(candidate, 1000)
     steps = max(4 * chosen.steps, int(min(1000 + 100 * natural / candidate.eta, affordable)))
-    _, shares, ends = runner.batch(candidate, steps, seeds[: search.few | 1])
+    t, shares, points = runner.batch(candidate, steps, seeds[: search.few | 1])
+    ends = points[:, t >= 0.75 * steps].mean(axis=1)
     _, earlier, _, later = (float(np.median(part)) for part in np.array_split(shares, 4, axis=1))
     if not later < 1e12:
         return None

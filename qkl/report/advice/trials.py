@@ -31,8 +31,8 @@ class Batch(NamedTuple):
     t: Indices
     #: The share of the starting error, for each run and each step of `t`; ∞ if the run diverged.
     shares: Array
-    #: Each run's mean point over its last quarter, in the original coordinates.
-    ends: Array
+    #: Each run's point at those steps, in the original coordinates.
+    points: Array
 
 
 class Runner:
@@ -83,8 +83,7 @@ class Runner:
         )
         with np.errstate(over="ignore"):
             shares = (self.gap(runs.values) / self.gap.start) ** 2
-        ends = runs.values[:, runs.t >= 0.75 * steps].mean(axis=1)
-        return Batch(runs.t, np.nan_to_num(shares, nan=np.inf, posinf=np.inf), ends)
+        return Batch(runs.t, np.nan_to_num(shares, nan=np.inf, posinf=np.inf), runs.values)
 
 
 def _whitened(data: Dataset, x0: Array) -> Rewritten | None:

@@ -13,6 +13,8 @@ from qkl._rounding import resolution
 from qkl.datasets import Dataset
 from qkl.theory.verdicts import Guarantee
 
+Setting = tuple[int, int]  # k and qk
+
 #: A true bound is called useless if it needs more steps, or allows a larger chance of leaving.
 MOST_STEPS, MOST_RISK = 10**10, 0.5
 #: A bound that needs more steps than this is of no use in practice, and never leads as one.
@@ -58,7 +60,7 @@ class Finding:
     whitened: bool = False
 
     @property
-    def setting(self) -> tuple[int, int]:
+    def setting(self) -> Setting:
         """k and qk."""
         return self.guarantee.k, accepted_count(self.guarantee.k, self.guarantee.q)
 
@@ -95,10 +97,20 @@ class Finding:
         return (self.steps or 0) > SLOW
 
     @property
+    def covers_the_start(self) -> bool:
+        """Whether it gives a useful bound from the start asked for, and is not slow."""
+        return self.status == Status.APPLIES and not (self.warm or self.is_slow)
+
+    @property
     def rank(self) -> tuple[int, bool, bool, bool, bool]:
         """Lower is stronger, by status, the start asked for, speed, any start, and then risk."""
         local, risky = self.guarantee.radius is not None, (self.leave or 0) > LOW_RISK
         return list(Status).index(self.status), self.warm, self.is_slow, local, risky
+
+
+def is_same_method(one: Setting, other: Setting) -> bool:
+    """Whether two settings make the same steps. At q = 1, every k is plain SGD."""
+    return one == other or (one[0] == one[1] and other[0] == other[1])
 
 
 def assess(guarantee: Guarantee, data: Dataset, x0: Array, accuracy: float) -> Finding:
@@ -152,7 +164,7 @@ def _from_start(guarantee: Guarantee, data: Dataset, x0: Array, accuracy: float)
     return Finding(guarantee, Status.APPLIES, guarantee.reason, "", data, x0, *promise)
 
 
-def is_refuted(finding: Finding, x0: Array) -> bool:
+def has_far_witness(finding: Finding, x0: Array) -> bool:
     """Whether a step is proved to raise an error so large that no floor can halve that of x0."""
     return bool(2 * (finding.guarantee.details.get("witness") or 0.0) >= finding.data.error(x0))
 

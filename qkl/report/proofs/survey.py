@@ -1,6 +1,6 @@
 """Trying every theorem over a grid of k, q and η."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -8,7 +8,15 @@ import numpy as np
 
 from qkl._inputs import Array, InputError, accepted_count
 from qkl.datasets import Dataset
-from qkl.report.proofs.findings import Finding, Status, assess, is_refuted, strongest
+from qkl.report.proofs.findings import (
+    Finding,
+    Setting,
+    Status,
+    assess,
+    has_far_witness,
+    is_same_method,
+    strongest,
+)
 from qkl.theory import (
     corollary_2,
     theorem_1,
@@ -26,7 +34,6 @@ from qkl.theory.bounds.noiseless import noiseless
 from qkl.theory.verdicts import Guarantee
 
 Theorem = Callable[..., Guarantee]
-Setting = tuple[int, int]  # k and qk
 
 #: The results that are tried over the grid. The paper's come first, so that they win a tie.
 THEOREMS: list[Theorem] = [
@@ -42,9 +49,8 @@ THEOREMS: list[Theorem] = [
 _ALLOW_NOISE = (theorem_b, theorem_d)
 #: The grid is scanned with closed forms alone; at most this many settings then get a search.
 _REFINED = 2
-#: Theorem F's effort, of which whitened columns get two thirds. A large table gets twice as much,
-#: and so does a setting that the user chose.
-_EFFORT_OF_F = 0.75
+#: Theorem F's effort on a small and on a large table, at each setting that it is tried at.
+_EFFORTS_OF_F = {"only": (0.5, 1.0), "advised": (0.25, 0.6), "natural": (0.5, 0.6)}
 #: A table with this many entries is large.
 _LARGE = 100_000
 #: Multiples of a theorem's own step size that are tried as well, where it has a floor.
@@ -73,26 +79,39 @@ class Survey:
         k = self.k or self.data.m
         return k, accepted_count(k, self.q or len(self.data.good) / self.data.m)
 
-    def by_theorem_f(self) -> Iterator[Finding]:
-        """Theorem F on the problem as given, and then on whitened columns where those exist."""
-        try:
-            white = whiten(self.data) if self.k in (None, self.data.m) else None
-        except InputError:
-            white = None
-        is_large = self.data.m * self.data.n >= _LARGE
-        effort = _EFFORT_OF_F * (2 if (self.k and self.q) or is_large else 1)
-        yield self._by_theorem_f(self.data, self.x0, effort / 3 if white else effort)
-        if white:
-            z0 = white.from_original(self.x0)
-            found = self._by_theorem_f(white.data, z0, 2 * effort / 3)
-            named = replace(found.guarantee, name=f"{found.guarantee.name}, whitened")
-            yield replace(found, guarantee=named, whitened=True)
+    def by_theorem_f(self, advised: Setting) -> list[Finding]:
+        """Theorem F as given and on any whitened columns, at the advised setting if it holds there.
 
-    def _by_theorem_f(self, data: Dataset, x0: Array, effort: float) -> Finding:
-        k, qk = self.natural_setting
+        Otherwise each of the two is at the better of that setting and the natural one.
+        """
+        natural, is_large = self.natural_setting, self.data.m * self.data.n >= _LARGE
+        if is_same_method(advised, natural):
+            return self._in_each_form(
+                advised, _EFFORTS_OF_F["only"][is_large or bool(self.k and self.q)]
+            )
+        found = self._in_each_form(advised, _EFFORTS_OF_F["advised"][is_large])
+        if any(finding.covers_the_start for finding in found):
+            return found
+        others = self._in_each_form(natural, _EFFORTS_OF_F["natural"][is_large])
+        return [strongest(pair) for pair in zip(others, found, strict=True)]
+
+    def _in_each_form(self, at: Setting, effort: float) -> list[Finding]:
+        """The effort goes to whitened columns, unless there are none or η was given."""
+        try:
+            white = whiten(self.data)
+        except InputError:
+            return [self._by_theorem_f(self.data, self.x0, at, 1.5 * effort)]
+        efforts = (effort, effort / 6) if self.eta else (effort / 6, effort)
+        found = self._by_theorem_f(white.data, white.from_original(self.x0), at, efforts[1])
+        named = replace(found.guarantee, name=f"{found.guarantee.name}, whitened")
+        as_given = self._by_theorem_f(self.data, self.x0, at, efforts[0])
+        return [as_given, replace(found, guarantee=named, whitened=True)]
+
+    def _by_theorem_f(self, data: Dataset, x0: Array, at: Setting, effort: float) -> Finding:
+        k, qk = at
         found = assess(theorem_f(data, k, qk / k, self.eta, effort), data, x0, self.accuracy)
         witness = found.guarantee.details.get("witness") or 0.0
-        if found.status == Status.USELESS and is_refuted(found, x0):
+        if found.status == Status.USELESS and has_far_witness(found, x0):
             cause = f"One step is proved to raise an error of {witness:.3g}, so no floor is lower."
             return replace(found, remedy=f"{cause} Try another q, or a start near x*.")
         if found.status == Status.UNDECIDED and found.remedy.startswith("Raise effort"):

@@ -1,5 +1,6 @@
 """The traps of a dataset, with how far each is from the fit and which rows it rejects."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,6 +10,8 @@ from qkl.datasets import Dataset
 from qkl.problems import has_squared_loss
 from qkl.report.distance import PredictionGap
 from qkl.theory import ranked_loss, traps
+from qkl.theory.landscape.small_groups import SmallGroup, small_groups
+from qkl.theory.landscape.trap_search import stability
 from qkl.theory.selection import selection_probabilities
 
 #: The most traps that are described.
@@ -29,6 +32,8 @@ class Trap:
     loss: float
     #: The rows of `Report.data` that it rejects, which have under half the best row's chance.
     rejected: Indices = field(repr=False)
+    #: Whether it holds runs with small steps. If not, losses tie there, and every run moves on.
+    stable: bool = True
 
 
 @dataclass(frozen=True)
@@ -41,8 +46,17 @@ class TrapSearch:
     loss: float
     #: How many traps were found.
     count: int
-    #: The farthest, then the one with the least loss, then the next farthest; ten at most.
+    #: The farthest, the one with the least loss and the farthest stable one, and then the rest
+    #: by distance; ten at most.
     found: list[Trap]
+    #: The groups of rows that have a coefficient to themselves, and can be rejected whole.
+    groups: Sequence[SmallGroup] = ()
+
+    @property
+    def refutation(self) -> Trap | None:
+        """The farthest stable trap, if it is a tenth as far from x* as the start, or more."""
+        far = [trap for trap in self.found if trap.stable and trap.distance >= 0.1]
+        return max(far, key=lambda trap: trap.distance, default=None)
 
 
 def search_for_traps(data: Dataset, x0: Array, k: int, qk: int) -> TrapSearch:
@@ -56,13 +70,17 @@ def search_for_traps(data: Dataset, x0: Array, k: int, qk: int) -> TrapSearch:
 
     def described(x: Array) -> Trap:
         law = selection_probabilities(data, x, k, q)
-        return Trap(x, distance(x), ranked_loss(data, x, k, q), np.flatnonzero(law < law.max() / 2))
+        rejected = np.flatnonzero(law < law.max() / 2)
+        return Trap(x, distance(x), ranked_loss(data, x, k, q), rejected, is_stable(x))
 
     with np.errstate(all="ignore"):  # The loss of a wild row may overflow.
         found = traps(data, k, q, effort=min(1, (_WIDE / data.n) ** 2))
         points = sorted(found, key=distance, reverse=True)
         if points:
+            is_stable, places = stability(data, k, qk), range(len(points))
             lowest = int(np.argmin(ranked_loss(data, points, k, q)))
-            points.insert(min(lowest, 1), points.pop(lowest))
+            stable = next((place for place in places if is_stable(points[place])), 0)
+            points = [points[place] for place in dict.fromkeys([0, lowest, stable, *places])]
         at_x_star = ranked_loss(data, data.x_star, k, q)
-        return TrapSearch(k, qk, at_x_star, len(points), list(map(described, points[:_KEPT])))
+        kept = list(map(described, points[:_KEPT]))
+        return TrapSearch(k, qk, at_x_star, len(points), kept, small_groups(data, k - qk))

@@ -11,8 +11,8 @@ from matplotlib.ticker import LogLocator, MaxNLocator
 from qkl import _html, plots
 from qkl._inputs import Array
 from qkl.problems import ALL, Classifier, LeastSquares
-from qkl.report.proofs.findings import Finding, Status
-from qkl.report.proofs.survey import THEOREMS, Setting
+from qkl.report.proofs.findings import Finding, Setting, Status, is_same_method
+from qkl.report.proofs.survey import THEOREMS
 from qkl.report.render import full_report, wording
 from qkl.report.results import Results
 
@@ -150,8 +150,8 @@ def _advised_runs(report: Results) -> Picture:
         axes.plot(steps, bound, "--", color=plots.PURPLE, label="bound, at its own setting")
         caption += (
             f" The dashed line bounds the root mean square over runs, by {wording.theorem(best)}, "
-            f"at {wording.setting(best)}. The runs that are drawn have other settings, and so may "
-            "lie above it."
+            f"at {wording.setting(best)}. The runs that are drawn have the advised settings, and "
+            "so may lie above it."
         )
         if best.steps > 10 * t[-1]:
             axes.set_xscale("symlog", linthresh=max(t[1], 1))
@@ -192,9 +192,8 @@ def _map(report: Results) -> Picture:
     scanned = [finding for theorem in THEOREMS for finding in everywhere.scan(theorem).values()]
     marks: dict[Setting, str] = {}
     for finding in sorted([*scanned, *report.theorems], key=lambda f: (f.rank, f.limited)):
-        k, qk = finding.setting  # At q = 1, every k is the same method.
-        same = next((mark for at, mark in marks.items() if k == qk and at[0] == at[1]), None)
-        marks.setdefault((k, qk), same or _proved(finding))
+        same = (mark for at, mark in marks.items() if is_same_method(at, finding.setting))
+        marks[finding.setting] = next(same, _proved(finding))
     for label, (marker, colour) in reversed(_PROVED.items()):
         draw([at for at in marks if marks[at] == label], marker, label, ms=4.5, color=colour)
 
@@ -205,7 +204,7 @@ def _map(report: Results) -> Picture:
     caption = (
         "What was measured and what was proved at each k and q. A setting that fell short had only "
         "a few runs, and may get there in longer ones. The proofs here use quick bounds, and "
-        "Theorem F is tried at one setting only, so a check at a chosen k and q may prove more."
+        "Theorem F is tried at two settings at most, so a check at a chosen k and q may prove more."
     )
     return _picture(axes, "sample size k", "quantile q", caption)
 

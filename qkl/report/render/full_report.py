@@ -1,6 +1,7 @@
 """The rest of a report, which the terminal shows with --full and the page folds."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from qkl._inputs import short_quantile
 from qkl._text import counted, rounded_up
 from qkl.report.proofs.findings import Finding, Status
 from qkl.report.proofs.survey import THEOREMS
+from qkl.report.proofs.traps import TrapSearch
 from qkl.report.render import wording
 from qkl.report.render.wording import CodeBlock, Section, TableBlock, is_defined, number
 from qkl.report.results import Results
@@ -19,22 +21,27 @@ _MOST_ROWS, _MOST_TRAPS = 200, 3
 
 
 def details(report: Results) -> list[Section]:
-    parts = _fit, _search, _traps, _theorems, _guarantee, _runs, _assumptions, _constants
+    traps = partial(_traps, "Traps", report.traps)
+    other_traps = partial(_traps, "Traps at another setting", report.other_traps)
+    parts: list[Callable[[Results], Section | None]] = [_fit, _search, traps, other_traps]
+    parts += [_theorems, _guarantee, _runs, _assumptions, _constants]
     return [section for part in parts if (section := part(report))]
 
 
 def _fit(report: Results) -> Section:
     data, source = report.data, report.source
-    columns = [wording.terms(report), wording.coefficients(report, data.x_star)]
-    header = ["Term", "Coefficient"]
+    rows = wording.fit_table(report)
     text = [f"The fit x* minimises the mean loss of the {counted(len(data.good), 'good row')}."]
     if data.s:
         text[0] += f" The outliers are {wording.rows(report, data.outliers, _MOST_ROWS)}."
     if source:
         text.append(source.description())
-        header += ["Centre", "Scale"]
-        columns += [[f"{v:.6g}" for v in c] for c in (source.scaling.centre, source.scaling.scale)]
-    return Section(COEFFICIENTS, [*text, TableBlock([header, *zip(*columns, strict=True)])], False)
+        rows[0] += ["Centre", "Scale"]
+        for row, centre, scale in zip(
+            rows[1:], source.scaling.centre, source.scaling.scale, strict=True
+        ):
+            row += [f"{centre:.6g}", f"{scale:.6g}"]
+    return Section(COEFFICIENTS, [*text, TableBlock(rows)], False)
 
 
 def _search(report: Results) -> Section | None:
@@ -69,20 +76,21 @@ def _search(report: Results) -> Section | None:
     return Section("How the advice was found", text)
 
 
-def _traps(report: Results) -> Section | None:
-    search, data = report.traps, report.data
+def _traps(title: str, search: TrapSearch | None, report: Results) -> Section | None:
+    data = report.data
     if search is None:
         return None
     text = (
         "A trap is a fit other than x* at which the mean step is zero. "
         f"At {wording.at(search.k, search.qk)}, a search found"
     )
+    groups = list(filter(None, [wording.small_groups(report, search)]))
     if not search.found:
-        return Section("Traps", [f"{text} none, which does not prove that there is none."])
+        return Section(title, [f"{text} none, which does not prove that there is none.", *groups])
     shown = search.found[:_MOST_TRAPS]
     paragraphs = [
-        f"{text} and verified {search.count}. A run with small steps can stay at a trap, and no "
-        "bound from any start can promise to get closer than a trap is. The method minimises a "
+        f"{text} and verified {search.count}. A run with small steps can stay at a stable one, and "
+        "no bound from any start can promise to get closer than a trap is. The method minimises a "
         f"rank-weighted loss, which is {number(search.loss)} at x*."
     ]
     rejects = "usually rejects" if search.k < data.m else "rejects"
@@ -95,12 +103,14 @@ def _traps(report: Results) -> Section | None:
             f"loss of {number(trap.loss)}{better}. It {rejects} "
             f"{wording.rows(report, trap.rejected, 30)}."
         )
+        if not trap.stable:
+            paragraphs[-1] += " It is not stable: losses tie there, and runs move on."
         if data.s:
             paragraphs[-1] += f" Of the outliers it accepts {accepted}."
     fits = [wording.coefficients(report, x) for x in (data.x_star, *(trap.x for trap in shown))]
     header = ["Term", "x*", *(f"Trap {place + 1}" for place in range(len(shown)))]
     table = TableBlock([header, *zip(wording.terms(report), *fits, strict=True)])
-    return Section("Traps", [*paragraphs, table], is_ours=False)
+    return Section(title, [*paragraphs, table, *groups], is_ours=False)
 
 
 def _theorems(report: Results) -> Section:
@@ -112,8 +122,9 @@ def _theorems(report: Results) -> Section:
         alike.setdefault("noise" if place in noisy else cause, []).append(finding)
     lead = (
         "Numbered results are the paper's, and lettered ones are qkl's own. Each is at the best "
-        "setting that was tried for it. Its floor is the limit of its bound on the mean of "
-        "‖x − x*‖², and its rate is the factor on the rest of the bound at each step."
+        "setting that was tried for it, with the advised one first for Theorem F. Its floor is "
+        "the limit of its bound on the mean of ‖x − x*‖², and its rate is the factor on the rest "
+        "of the bound at each step."
     )
     lines = [_alike(cause, group) for cause, group in alike.items()]
     return Section(THEOREM_LIST, [lead, *(line.replace("`", "") for line in lines)])
@@ -131,17 +142,17 @@ def _alike(cause: object, group: Sequence[Finding]) -> str:
         return f"{wording.theorems(group)} {status}. The first {text} {first.remedy}"
     if first.steps and g.kappa is not None and g.floor is not None:
         text += f" Its rate is {wording.rate(g.kappa)}, and its floor is {number(g.floor)}."
-        text += f" It needs {counted(int(rounded_up(first.steps)), 'step')}"
+        text += f" It needs {counted(wording.steps(first), 'step')}"
         text += ", from a start nearer to x* than yours." if first.warm else "."
     return f"{name} {text} {first.remedy}".strip()
 
 
 def _guarantee(report: Results) -> Section | None:
     best, g = report.best, report.best.guarantee
-    if best.status != Status.APPLIES:
+    if best.status != Status.APPLIES or report.doubt:
         return None
     assert best.x0 is not None and best.reach and best.steps is not None and g.eta
-    steps, left = int(rounded_up(best.steps)), wording.percent(rounded_up(best.reach))
+    steps, left = wording.steps(best), wording.percent(rounded_up(best.reach))
     error = (
         "squared gap" if best.whitened else "squared distance between a run's coefficients and x*"
     )
@@ -153,7 +164,7 @@ def _guarantee(report: Results) -> Section | None:
         text += (
             f" That is from a start {number(best.data.error(best.x0) ** 0.5)} from x*, and a run "
             f"counts as 0 once it goes beyond {number(g.radius)}. The chance of that is "
-            + (f"at most {wording.risk(best)}." if best.leave else "0.")
+            + (f"at most {risk}." if (risk := wording.risk(best)) else "0.")
         )
     blocks = [text, _circularity(best)] if report.data.estimated else [text]
     return Section("The strongest guarantee", [*blocks, _code(report, steps)])
@@ -184,16 +195,14 @@ def _code(report: Results, steps: int) -> CodeBlock:
     start = "new.from_original(report.best.x0)" if best.preconditioned else "report.best.x0"
     settings = f"k={k}, q={short_quantile(k, qk):.15g}, eta={float(best.guarantee.eta)!r}"
     settings += f", steps={steps}, x0={start}" if best.x0.any() else f", steps={steps}"
-    lines = [f"x = qkl.run(report.data, {settings}).x"]
+    lines, end = [f"run = qkl.run(report.data, {settings})"], "run.x"
     if best.whitened or best.preconditioned:
         lines = [
             f"new = {'qkl.theory.whiten' if best.whitened else 'qkl.precondition'}(report.data)",
-            f"z = qkl.run(new.problem, {settings}).x",
-            "x = new.to_original(z)",
+            f"run = qkl.run(new.problem, {settings})",
         ]
-    if report.source:
-        lines.append("coefficients = report.in_file_units(x)")
-    return CodeBlock(lines)
+        end = "new.to_original(run.x)"
+    return CodeBlock(lines + wording.result_lines(report, end))
 
 
 def _runs(report: Results) -> Section | None:

@@ -2,24 +2,32 @@
 
 import math
 
+import numpy as np
+
+from qkl._inputs import accepted_count
 from qkl._text import counted
 from qkl.problems import Classifier, Hinge, LeastSquares, Logistic, built_in
 from qkl.report.advice import CONFIDENCE
 from qkl.report.render import verdict, wording
-from qkl.report.render.wording import CodeBlock, Section, TableBlock, is_defined, number
+from qkl.report.render.wording import CodeBlock, Section, TableBlock, Verbatim, is_defined, number
 from qkl.report.results import Results
-from qkl.theory import theorem_1
+from qkl.theory.theorems.theorem_1 import constants, theorem_1
 
 _MODELS: dict[type | None, str] = {
     LeastSquares: "Least squares",
     Logistic: "Logistic loss",
     Hinge: "Hinge loss",
 }
+_QUESTION = "Will QkL-SGD find it?"
 _MOST_ROWS, _MOST_TERMS = 12, 24
 
 
 def summary(report: Results) -> list[Section]:
     notes = Section("Notes", report.notes, is_ours=False) if report.notes else None
+    if report.doubt:
+        return [
+            part for part in (_fit(report), notes, Section(_QUESTION, [verdict.IN_DOUBT])) if part
+        ]
     parts = _fit(report), notes, _answer(report), _advice(report), _constants(report)
     return [part for part in parts if part]
 
@@ -41,21 +49,29 @@ def _fit(report: Results) -> Section:
     else:
         text += f" Of these, {count} marked as outliers: {listed}." if data.s else ""
 
-    names = [wording.shortened(name, 40) for name in wording.terms(report)]
-    pairs = list(zip(names, wording.coefficients(report, data.x_star), strict=True))
-    if len(pairs) > _MOST_TERMS:
-        pairs[_MOST_TERMS - 1 :] = [(f"{len(pairs) - _MOST_TERMS + 1} more", "in the details")]
-    across = 1 if len(pairs) <= 4 else 3 if max(len(name) for name, _ in pairs) <= 16 else 2
-    down = math.ceil(len(pairs) / across)
-    body = [[cell for pair in pairs[line::down] for cell in pair] for line in range(down)]
-    header = ["Term", "Coefficient"] * (len(body[0]) // 2)
-    body = [line + [""] * (len(header) - len(line)) for line in body]
-    return Section("The fit", [text, TableBlock([header, *body])], is_ours=False)
+    if isinstance(data.problem, Classifier):
+        option = "--lam" if source else "lam"
+        text += f" The fit has a ridge penalty of λ = {data.problem.lam:g}, which {option} sets."
+        if data.problem.lam:
+            text += " It shrinks the coefficients, and 0 turns it off."
+    header, *rows = wording.fit_table(report)
+    if len(header) > 2:
+        text += " The ordinary fit keeps every row."
+    rows = [[wording.shortened(name, 40), *values] for name, *values in rows]
+    if len(rows) > _MOST_TERMS:
+        rows[_MOST_TERMS - 1 :] = [[f"{len(rows) - _MOST_TERMS + 1} more, in the details"]]
+    if len(rows) > 4 and max(len(row[0]) for row in rows) <= 20:  # Two abreast.
+        half = math.ceil(len(rows) / 2)
+        header, rows = header * 2, [[c for row in rows[i::half] for c in row] for i in range(half)]
+    rows = [row + [""] * (len(header) - len(row)) for row in rows]
+    return Section("The fit", [text, TableBlock([header, *rows])], is_ours=False)
 
 
 def _answer(report: Results) -> Section:
     sentences = [verdict.measured(report), verdict.proved(report), verdict.refuted(report)]
-    return Section("Will QkL-SGD find it?", [_error_scale(report), *filter(None, sentences)])
+    if search := verdict.refuting_search(report):
+        sentences.append(wording.small_groups(report, search))
+    return Section(_QUESTION, [_error_scale(report), *filter(None, sentences)])
 
 
 def _error_scale(report: Results) -> str:
@@ -107,18 +123,42 @@ def _advice(report: Results) -> Section | None:
         "import qkl",
         *opening,
         f"run = qkl.run(advice.problem, {settings}, x0=advice.start)",
-        f"coefficients = report.in_file_units({end})" if report.source else f"x = {end}",
+        *wording.result_lines(report, end),
     ]
-    return Section("Advice (measured, not proved)", [text, CodeBlock(lines)])
+    warnings = filter(None, [_loose_coefficients(report)])
+    return Section("Advice (measured, not proved)", [text, CodeBlock(lines), *warnings])
+
+
+def _loose_coefficients(report: Results) -> Verbatim | None:
+    """A warning if one advised run in ten misses some coefficient by over half its size."""
+    measurement, fit = report.measurement, report.coefficients
+    if measurement is None or measurement.ends is None or not report.gaps.of_predictions:
+        return None
+    arrived = measurement.ends[measurement.shares[:, -1] <= measurement.best.reach]
+    ends = np.array([report.in_file_units(x) for x in arrived])
+    is_zero = np.abs(report.data.x_star) <= 1e-9 * np.abs(report.data.x_star).max()
+    is_zero[0] |= bool(report.source)  # A file's intercept moves with every slope.
+    misses = np.quantile(np.abs(ends - fit), 0.9, axis=0) / np.where(is_zero, np.inf, np.abs(fit))
+    if misses.max() <= 0.5:
+        return None
+    worst = int(misses.argmax())
+    low, high = np.quantile(ends[:, worst], [0.05, 0.95])
+    return Verbatim(
+        "A run's coefficients can differ much from the fit's although its predictions agree. That "
+        f"of {wording.shortened(wording.terms(report)[worst], 40)!r} is {number(fit[worst])}, and "
+        f"nine runs in ten end between {number(low)} and {number(high)}. Quote the fit's."
+    )
 
 
 def _constants(report: Results) -> Section:
-    c = report.constants
+    c, advice = report.constants, report.advice
+    if advice and (c.k, c.qk) != (advice.k, accepted_count(advice.k, advice.q)):
+        c = constants(report.data, advice.k, advice.q, report.survey.eta, effort=0)
     eta_max = c.eta_max if all(assumption.holds for assumption in c.assumptions) else None
     noisy = report.survey.ruled_out(theorem_1)
     because = ", since it needs noiseless data" if noisy else f", because {c.reason}"
     status = "applies" if c.applies else "is undecided" if c.applies is None else "does not apply"
-    chosen = "" if report.survey.k and report.survey.q else ", chosen for it"
+    chosen = "" if advice or (report.survey.k and report.survey.q) else ", chosen for it"
     text = f"At {wording.at(c.k, c.qk)}{chosen}, Theorem 1 {status}"
     text += "." if c.applies else f"{because}."
     values = {

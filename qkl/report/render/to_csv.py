@@ -3,33 +3,58 @@
 import csv
 import io
 import math
-from typing import Any
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import special
 
 from qkl._inputs import Array
+from qkl._saving import save_text
+from qkl.datasets import Dataset
 from qkl.problems import ALL, Classifier, LeastSquares, Logistic, built_in
-from qkl.report.results import Results
+from qkl.report.source import Source
+
+if TYPE_CHECKING:
+    from qkl.tables import Table
 
 #: A spreadsheet takes a cell that begins with one of these for a formula.
 _FORMULA = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 
 
-def as_csv(report: Results) -> str:
-    columns = _columns(report)
-    text = io.StringIO()
+def save_flags(
+    data: Dataset, source: Source | None, path: str | os.PathLike[str], *, all_rows: bool = False
+) -> None:
+    """`Report.save_flags`, which needs only the fit."""
+    columns, text = _columns(data, source), io.StringIO()
     text.write(",".join(columns) + "\n")
-    writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
     cells = (map(_inert, np.asarray(column, object).tolist()) for column in columns.values())
-    writer.writerows(zip(*cells, strict=True))
+    rows: Iterable[Sequence[Any]] = zip(*cells, strict=True)
+    if all_rows and source:
+        rows = _with_dropped_rows(rows, source.table, len(columns))
+    csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC).writerows(rows)
     written = text.getvalue()
-    return written if written.isascii() else f"\ufeff{written}"  # or Excel would not read UTF-8
+    save_text(path, written if written.isascii() else f"\ufeff{written}")  # or Excel misreads it
 
 
-def _columns(report: Results) -> dict[str, Any]:
-    problem, x, source = report.data.problem, report.data.x_star, report.source
-    columns: dict[str, Any] = {"row": report.file_rows(np.arange(problem.m))}
+def _with_dropped_rows(
+    rows: Iterable[Sequence[Any]], table: "Table", width: int
+) -> Iterator[Sequence[Any]]:
+    """Each row as far below the header as in the table. A row left out has only its number."""
+    places, number, place = table.rows + 1 if table.places is None else table.places, 0, 1
+    empty = [""] * (width - 1)
+    for row, wanted in zip(rows, places, strict=True):
+        yield from ([dropped, *empty] for dropped in range(number, row[0]))
+        yield from [[]] * (wanted - place - (row[0] - number))  # for blank lines and remarks
+        yield row
+        number, place = row[0] + 1, wanted + 1
+    yield from ([dropped, *empty] for dropped in table.left_out[table.left_out >= number].tolist())
+
+
+def _columns(data: Dataset, source: Source | None) -> dict[str, Any]:
+    problem, x = data.problem, data.x_star
+    columns: dict[str, Any] = {"row": source.table.rows if source else np.arange(problem.m)}
     if source and source.table.lines is not None:
         columns["line"] = source.table.lines
         if source.table.identifiers:
@@ -46,7 +71,7 @@ def _columns(report: Results) -> dict[str, Any]:
             columns["residual"] = 0.0 - problem.residuals(x)
         else:
             columns["loss"] = problem.losses(x, ALL)
-    return columns | {"flagged": report.data.is_outlier.astype(int)}
+    return columns | {"flagged": data.is_outlier.astype(int)}
 
 
 def _shortfalls(problem: Classifier, x: Array) -> Array:

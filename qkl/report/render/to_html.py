@@ -9,11 +9,11 @@ from qkl._text import printable
 from qkl.report.render.figures import pictures
 from qkl.report.render.full_report import details
 from qkl.report.render.summary import summary
-from qkl.report.render.wording import Section
+from qkl.report.render.wording import Section, Verbatim
 from qkl.report.results import Results
 
 _SUBSCRIPT = re.compile(r"(?<![\w.])([A-Za-zα-ω])_(?:\{([\w, ]+)\}|(rate|\w)(?!\w))")
-_OUTCOME = re.compile(r"^(Measured: \w+\.|(?:Not p|P)roved[\w ]*\.|Refuted:)")
+_OUTCOME = re.compile(r"^(Measured: \w+\.|(?:Not p|P)roved[\w ]*\.|Refuted[\w ]*:|Not answered\.)")
 
 
 def as_html(report: Results, whole_page: bool) -> str:
@@ -31,7 +31,7 @@ def as_html(report: Results, whole_page: bool) -> str:
 def _typeset(text: str, is_ours: bool) -> Markup:
     """Escaped text. Our own also gets its subscripts, and an outcome in bold."""
     safe = escape(printable(text))
-    if not is_ours:
+    if not is_ours or isinstance(text, Verbatim):
         return safe
     lowered = _SUBSCRIPT.sub(lambda found: f"{found[1]}<sub>{found[2] or found[3]}</sub>", safe)
     lowered = lowered.replace(" = ", "&nbsp;=&nbsp;")

@@ -7,9 +7,12 @@ import numpy as np
 
 from qkl.report.proofs.bound_runs import runs_for
 from qkl.report.proofs.findings import Finding
+from qkl.report.proofs.traps import TrapSearch
 from qkl.report.render.verdict import verdict
+from qkl.report.render.wording import terms
 from qkl.report.results import Results
-from qkl.theory.coordinates import Rewritten, whiten
+from qkl.theory.bounds.recursion import floor_with
+from qkl.theory.coordinates import way_back, whiten
 
 FORMAT_VERSION = 1
 
@@ -23,7 +26,7 @@ _FINDING = ("reason", "remedy", "reach", "steps", "evaluations", "leave", "warm"
 
 
 def as_record(report: Results) -> dict[str, Any]:
-    c = report.constants
+    c, ordinary = report.constants, report.ordinary_fit
     return _plain(
         {
             "format_version": FORMAT_VERSION,
@@ -34,6 +37,8 @@ def as_record(report: Results) -> dict[str, Any]:
             "m": report.data.m,
             "n": report.data.n,
             "coefficients": report.coefficients,
+            "ordinary_coefficients": None if ordinary is None else report.in_file_units(ordinary),
+            "doubt": report.doubt,
             "outliers": report.outliers,
             "estimated": report.data.estimated,
             "table": _table(report),
@@ -41,7 +46,8 @@ def as_record(report: Results) -> dict[str, Any]:
             "constants": _fields(c, _CONSTANTS) | {"mu": _fields(c.mu, ("lower", "upper"))},
             "theorems": [_theorem(report, finding) for finding in report.theorems],
             "runs": _runs(report),
-            "traps": _traps(report),
+            "traps": _traps(report, report.traps),
+            "other_traps": _traps(report, report.other_traps),
             "advice": _advice(report),
             "settled": _settled(report),
             "notes": report.notes,
@@ -59,23 +65,19 @@ def _theorem(report: Results, finding: Finding) -> dict[str, Any]:
 
 def _mapped_back(report: Results, finding: Finding, own: dict[str, Any]) -> dict[str, Any]:
     """What a whitened result implies for ‖x − x*‖², which is what the format's fields measure."""
-    white = whiten(report.data)
-    longest, shortest = _stretches(white)
-    mapped = {"in_predictions": {key: own[key] for key in ("floor", "radius", "reach", "leave")}}
+    white, data = whiten(report.data), report.data
+    back = way_back(data, white)
+    measures = {key: own[key] for key in ("floor", "radius", "reach", "leave")}
+    mapped: dict[str, Any] = {"in_predictions": measures}
     if own["floor"] is not None:
-        mapped["floor"] = own["floor"] * longest**2
+        horizon, rounding = math.sqrt(own["floor"]), back.distance(finding.guarantee.rounding)
+        mapped["floor"] = floor_with(back.stretch * horizon, rounding, data.x_star)
     if finding.x0 is not None and own["reach"] is not None:
-        ratio = finding.data.error(finding.x0) / report.data.error(white.to_original(finding.x0))
-        mapped["reach"] = own["reach"] * longest**2 * ratio
+        left = back.distance(math.sqrt(own["reach"] * finding.data.error(finding.x0)))
+        mapped["reach"] = left**2 / data.error(white.to_original(finding.x0))
     if own["radius"] is not None:  # The largest ball in its ellipsoid, which is left more easily.
-        return mapped | {"radius": own["radius"] * shortest, "leave": None}
+        return mapped | {"radius": back.radius(own["radius"]), "leave": None}
     return mapped
-
-
-def _stretches(white: Rewritten) -> tuple[float, float]:
-    """The most and the least by which mapping back can stretch a distance."""
-    singular = np.linalg.svd(white.transform, compute_uv=False)
-    return singular[0] * (1 + 1e-9), singular[-1] * (1 - 1e-9)
 
 
 def _scope(finding: Finding) -> dict[str, str]:
@@ -104,8 +106,8 @@ def _settled(report: Results) -> dict[str, Any] | None:
     return {"coefficients": report.in_file_units(end.centre), "gap": end.gap}
 
 
-def _traps(report: Results) -> dict[str, Any] | None:
-    if (search := report.traps) is None:
+def _traps(report: Results, search: TrapSearch | None) -> dict[str, Any] | None:
+    if search is None:
         return None
     found = [
         {
@@ -113,10 +115,15 @@ def _traps(report: Results) -> dict[str, Any] | None:
             "coefficients": report.in_file_units(trap.x),
             "rejected": report.file_rows(trap.rejected),
         }
-        | _fields(trap, ("distance", "loss"))
+        | _fields(trap, ("distance", "loss", "stable"))
         for number, trap in enumerate(search.found, 1)
     ]
-    return _fields(search, ("k", "loss", "count")) | {"q": search.qk / search.k, "found": found}
+    groups = [
+        {"columns": [terms(report)[j] for j in columns], "rows": report.file_rows(rows)}
+        for columns, rows, _ in search.groups
+    ]
+    setting = {"k": search.k, "q": search.qk / search.k}
+    return setting | _fields(search, ("loss", "count")) | {"found": found, "groups": groups}
 
 
 def _table(report: Results) -> dict[str, Any] | None:
@@ -126,6 +133,7 @@ def _table(report: Results) -> dict[str, Any] | None:
     return _fields(source.table, ("target", "features", "left_out", "identifier")) | {
         "outlier_lines": None if lines is None else lines[report.data.outliers],
         "loss": source.loss,
+        "lam": getattr(source.problem, "lam", None),
         "classes": getattr(source.problem, "classes", None),
         "centres": source.scaling.centre[1:],
         "scales": source.scaling.scale[1:],
@@ -138,7 +146,7 @@ def _runs(report: Results) -> dict[str, Any] | None:
         return None
     bound = report.best.bound(runs.t)
     if report.best.whitened:
-        bound = bound * _stretches(whiten(report.data))[0] ** 2
+        bound = way_back(report.data, whiten(report.data)).distance(np.sqrt(bound)) ** 2
         runs = runs_for(report.best, report.seed, report.data) or runs
     measured = _fields(runs, ("t", "mean", "left"))
     return measured | {"bound": bound, "trials": len(runs.errors)} | _scope(report.best)

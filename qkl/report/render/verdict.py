@@ -3,20 +3,23 @@
 import math
 import re
 
-from qkl._inputs import accepted_count
 from qkl._text import counted, joined, rounded_up
-from qkl.report.proofs.findings import Status, is_refuted
+from qkl.report.proofs.findings import Status, has_far_witness
+from qkl.report.proofs.traps import TrapSearch
 from qkl.report.render import wording
 from qkl.report.render.wording import number, percent
 from qkl.report.results import Results
 
-#: A trap is worth a sentence if it is this share of the start's distance from x*.
-_FAR = 0.1
+#: What stands in the place of every claim, where the fit may be wrong.
+IN_DOUBT = (
+    "Not answered. The fit itself is in doubt, as the notes say, so that finding it would be no "
+    "success."
+)
 
 
 def verdict(report: Results) -> str:
     """What is proved, and what is refuted."""
-    return " ".join(filter(None, [proved(report), refuted(report)]))
+    return IN_DOUBT if report.doubt else " ".join(filter(None, [proved(report), refuted(report)]))
 
 
 def measured(report: Results) -> str | None:
@@ -26,10 +29,15 @@ def measured(report: Results) -> str | None:
     runs, aim = f"{best.successes} of {best.trials} fresh runs", number(gaps.of_share(accuracy))
     if report.advice and best.reach <= accuracy:
         answer = "yes" if best.successes >= 0.8 * best.trials else "often"
-        return f"Measured: {answer}. With the advice below, {runs} reached the aim of {aim}."
+        text = f"Measured: {answer}. With the advice below, {runs} reached the aim of {aim}."
+        if best.q == 1 and not report.survey.q:
+            text += " That advice is plain SGD, so the filter was not needed for this aim."
+        return text
     text = f"No setting that was tried reliably reaches the aim of {aim}."
     if report.advice is None:
         return f"Measured: no. {text} {_settling(report)}"
+    if best.q == 1 and not report.survey.q:
+        text += " The filter was not needed, since plain SGD did as well as any."
     reached = f"With the advice below, {runs} reached {number(gaps.of_share(best.reach))}."
     return f"Measured: partly. {text} {reached} {_settling(report)}"
 
@@ -68,13 +76,16 @@ def proved(report: Results) -> str:
             f"Not proved from this start. {name} covers only runs that start nearer to the fit, "
             f"within {number(100 * g.radius / best.too_far, 2)}% of this start's distance."
         )
-    steps = int(rounded_up(best.steps))
+    steps = wording.steps(best)
     if best.is_slow:
         return f"Not proved in practice. The best bound, from {name}, needs {steps:,} steps."
 
     gaps, gap = report.gaps, float(report.gap_of_bound(best.bound(steps)))
     is_whole = not g.floor or gap <= gaps.of_share(report.survey.accuracy) * (1 + 1e-6)
-    opening = f"Proved. {name} applies" if is_whole else f"Proved in part. {name} holds"
+    where = "" if report.is_advised(best.setting) else " at another setting"
+    opening = (
+        f"Proved{where}. {name} applies" if is_whole else f"Proved in part{where}. {name} holds"
+    )
     scope = "from any start" if g.radius is None else "in a ball round the fit"
     if best.whitened:
         scope += ", on whitened columns"
@@ -89,8 +100,7 @@ def proved(report: Results) -> str:
         f"{opening} {scope}. From this start, after {counted(steps, 'step')} at "
         f"{wording.setting(best)}, {promise}, in root mean square over runs."
     )
-    if best.leave:
-        risk = wording.risk(best)
+    if risk := wording.risk(best):
         text += f" A run that leaves the ball counts as 0, and the chance of one is at most {risk}."
     if not g.floor:
         return f"{text} With more steps the runs converge to the fit."
@@ -104,12 +114,13 @@ def _miss(report: Results) -> str:
     """The nearest miss, with its remedy if that is a setting of the check."""
     best, eta = report.best, report.survey.eta
     name = wording.theorem(best)
-    if not best.whitened and is_refuted(best, report.survey.x0):
+    if not best.whitened and has_far_witness(best, report.survey.x0):
         step = f"a step of η = {eta:g}" if eta else "a step of any size"
         remedy = "a smaller η or another q" if eta else "another q"
         return (
             f"At {wording.at(*best.setting)}, there are points from which {step} leads away from "
-            f"the fit, so {name} cannot cover every start. Try {remedy}."
+            f"the fit. So no floor of {name} that covers them can halve this start's error. "
+            f"Try {remedy}."
         )
     is_setting = re.search(r"\b[kqη]\b", best.remedy) and not re.search(
         "effort|radius", best.remedy
@@ -119,14 +130,18 @@ def _miss(report: Results) -> str:
 
 
 def refuted(report: Results) -> str | None:
-    search = report.traps
-    if not (search and search.found and search.found[0].distance >= _FAR):
+    if not ((search := refuting_search(report)) and (trap := search.refutation)):
         return None
-    gap = number(float(report.gaps(search.found[0].x)))
-    advice, setting = report.advice, (search.k, search.qk)
-    is_other = advice and (advice.k, accepted_count(advice.k, advice.q)) != setting
-    aside = " (not the advised setting)" if is_other else ""
+    aside = "" if report.is_advised((search.k, search.qk)) else " (not the advised setting)"
     return (
-        f"Refuted: that every start leads to this fit at {wording.at(*setting)}{aside}. "
-        f"Runs there can settle at another fit, or trap, whose {report.gaps.name} is {gap}."
+        f"Refuted for small steps: that every start leads to this fit at "
+        f"{wording.at(search.k, search.qk)}{aside}. Runs with a small enough η can settle at "
+        f"another fit, or trap, whose {report.gaps.name} is {number(float(report.gaps(trap.x)))}."
     )
+
+
+def refuting_search(report: Results) -> TrapSearch | None:
+    """The search that found a far, stable trap. A proof as advised silences other settings."""
+    is_proved = report.best.covers_the_start and report.is_advised(report.best.setting)
+    searches = [report.traps] if is_proved else [report.traps, report.other_traps]
+    return next((search for search in searches if search and search.refutation), None)

@@ -7,9 +7,11 @@ from typing import NamedTuple, TypeGuard
 import numpy as np
 
 from qkl._inputs import Array, Indices, short_quantile
-from qkl._text import listed, rounded_up
+from qkl._text import counted, joined, listed, quoted, rounded_up
 from qkl.report.proofs.findings import Finding
+from qkl.report.proofs.traps import TrapSearch
 from qkl.report.results import Results
+from qkl.theory.landscape.small_groups import SmallGroup
 
 _WHOSE = {"paper": "the paper's", "book": "qkl's"}
 
@@ -20,6 +22,10 @@ class Section(NamedTuple):
     blocks: Sequence["str | TableBlock | CodeBlock"]
     #: Whether it holds none of the user's text, so that "L_i" may be set with a subscript.
     is_ours: bool = True
+
+
+class Verbatim(str):
+    """A paragraph that holds the user's text, in a section that is otherwise ours."""
 
 
 class TableBlock(NamedTuple):
@@ -52,9 +58,17 @@ def rate(kappa: float) -> str:
     return f"1 − {1 - kappa:.3g}" if 0.99 < kappa < 1 else number(kappa)
 
 
-def risk(finding: Finding) -> str:
-    """The bound on the chance of leaving the ball."""
-    return f"{rounded_up(max(finding.leave or 0, 1e-9)):.2g}"
+def steps(finding: Finding) -> int:
+    """The steps that a finding needs, rounded up for a sentence."""
+    return int(rounded_up(finding.steps or 0))
+
+
+def risk(finding: Finding) -> str | None:
+    """The bound on the chance of leaving the ball within `steps`; None if that cannot happen."""
+    if (leave := finding.guarantee.leave) is None or finding.x0 is None:
+        return None
+    chance = leave(steps(finding), float(finding.data.error(finding.x0)))
+    return f"{min(rounded_up(max(chance, 1e-9)), 1):.2g}" if chance else None
 
 
 def is_defined(value: float | None) -> TypeGuard[float]:
@@ -98,10 +112,33 @@ def rows(report: Results, which: Indices, most: int) -> str:
         return listed("row", report.file_rows(which).tolist(), most)
 
     def line(row: int) -> str:
-        name = f" ({shortened(table.identifiers[row], 30)!r})" if table.identifiers else ""
-        return f"{lines[row]}{name}"
+        if not table.identifiers:
+            return str(lines[row])
+        name = table.identifiers[row]
+        if name.isdigit():  # A bare number could be taken for the line's own.
+            return f"{lines[row]} ({shortened(table.identifier or 'row name', 30)} {name})"
+        return f"{lines[row]} ({shortened(name, 30)!r})"
 
     return listed("line", which.tolist(), most, line)
+
+
+def small_groups(report: Results, search: TrapSearch) -> Verbatim | None:
+    """Which groups can be rejected whole, and what helps."""
+    if not search.groups:
+        return None
+
+    def named(group: SmallGroup) -> str:
+        names = quoted([shortened(terms(report)[j], 40) for j in group.columns], 4)
+        how = f"that {names} sets apart" if len(group.columns) == 1 else f"in none of {names}"
+        return f"the {counted(len(group.rows), 'row')} {how}"
+
+    return Verbatim(
+        f"At {at(search.k, search.qk)}, the filter rejects {counted(search.k - search.qk, 'row')}, "
+        f"and cannot tell a smaller group from outliers: {joined(search.groups, 3, named)}. A run "
+        "that misfits such a group can reject all of it, and its coefficient then never moves. To "
+        "prevent that, merge the group with another, or lower k or raise q until fewer rows are "
+        "rejected than it has."
+    )
 
 
 def shortened(text: str, most: int) -> str:
@@ -119,3 +156,18 @@ def coefficients(report: Results, x: Array, digits: int = 6) -> list[str]:
     """In the file's units, without the rounding errors of a coefficient that is really 0."""
     tidy = np.where(np.abs(x) > 1e-12 * np.abs(x).max(), x, 0.0)
     return [f"{value:.{digits}g}" for value in report.in_file_units(tidy)]
+
+
+def fit_table(report: Results) -> list[list[str]]:
+    """Each term's coefficient, and the ordinary fit's if there are outliers; under a header."""
+    columns = [["Term", *terms(report)], ["Coefficient", *coefficients(report, report.data.x_star)]]
+    if report.data.s and report.ordinary_fit is not None:
+        columns.append(["Ordinary fit", *coefficients(report, report.ordinary_fit)])
+    return [list(row) for row in zip(*columns, strict=True)]
+
+
+def result_lines(report: Results, x: str) -> list[str]:
+    """Python that names the point `x` of the report's data, in the user's units, and prints it."""
+    if report.source:
+        return [f"coefficients = report.in_file_units({x})", "print(coefficients)"]
+    return [f"x = {x}", "print(x)"]

@@ -5,17 +5,18 @@ repeats. A point that this leaves unmoved has mean step zero.
 """
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy import optimize
 
 from qkl._inputs import Array, Indices, accepted_count, positive, sample_size
 from qkl.datasets import Dataset
-from qkl.problems import ALL, LeastSquares, LinearModel, Logistic, Problem, built_in, ranking
+from qkl.problems import ALL, Hinge, LeastSquares, LinearModel, Logistic, Problem, built_in, ranking
 from qkl.theory.cache import current
 from qkl.theory.coordinates import prediction_factor
 from qkl.theory.landscape.refitting import weighted_minimiser
+from qkl.theory.landscape.small_groups import small_groups
 from qkl.theory.selection import selection_law
 
 #: Each entry of a zero mean step is at most this share of that entry's mean size over the rows.
@@ -31,7 +32,7 @@ _NOISE_ROWS = 100
 _STARTS, _PILOT_ROWS, _REFITS = 300, 2000, 200
 #: The multiplications allowed for the search, and for finishing its finds on all the rows.
 _SEARCH_WORK, _FINISH_WORK = 1e9, 6e9
-_MOST_CANDIDATES = 50
+_MOST_CANDIDATES, _MOST_GROUPS = 50, 5
 
 
 def traps(
@@ -43,7 +44,7 @@ def traps(
     Where losses differ only by rounding, it must also pass with those losses taken as tied. The
     search may miss some, so an empty result proves nothing. It gives the same result at every
     call. Where such points are many, or fill a line or a region, it returns the farthest of those
-    that it meets, about 50 at most.
+    that it meets, about 50 at most. It looks directly for a rare category that is rejected whole.
 
     The hinge loss has its minima on kinks, where the mean step jumps over zero. So for a loss with
     no `L`, it is enough that an average of the mean steps is zero at points which differ from x by
@@ -91,7 +92,7 @@ def traps(
 
         whole.work = effort * (_SEARCH_WORK if pilot is whole else _FINISH_WORK)
         found = [data.x_star]
-        for start in [*candidates[1:], data.x_star, *repeated]:
+        for start in [*whole.starts_off_groups(), *candidates[1:], data.x_star, *repeated]:
             end = (
                 whole.refit_until_still(start, roughly=False)
                 if len(found) <= _MOST_CANDIDATES
@@ -100,6 +101,11 @@ def traps(
             if end is not None and whole.is_new(end, found) and whole.is_stationary(end):
                 found.append(end)
         return np.array(sorted(found[1:], key=data.error, reverse=True)).reshape(-1, data.n)
+
+
+def stability(data: Dataset, k: int, qk: int) -> Callable[[Array], bool]:
+    """A test of whether a point that `traps` returned holds runs whose steps are small."""
+    return _Landscape(data, np.arange(data.m), k, qk, apart=0).is_stable
 
 
 class _Landscape:
@@ -152,6 +158,22 @@ class _Landscape:
             x = self._refit(few / few.sum(), x_star, roughly=True)
             yield x if number % 5 < 3 else x_star + (x - x_star) * rng.choice([-30, -3, 3, 30])
 
+    def starts_off_groups(self) -> Iterator[Array]:
+        """For each of the smallest `small_groups`, a point at which it fits worst of all rows.
+
+        It is also at least as far from x* as zero is, in predictions.
+        """
+        for group in small_groups(self.data, self.k - self.qk)[:_MOST_GROUPS]:
+            assert isinstance(self.problem, LeastSquares)
+            x_star, effect = self.data.x_star, self.problem.D @ group.direction
+            sizes = np.abs(self.problem.residuals(x_star))
+            level = np.sort(sizes)[self.qk - self.k - 1] + sizes[group.rows].max()
+            as_far = self._squared_gap(x_star, 0 * x_star) / np.mean(effect[self.good] ** 2)
+            yield (
+                x_star
+                + max(3 * level / np.abs(effect[group.rows]).min(), as_far**0.5) * group.direction
+            )
+
     def refit_until_still(self, x: Array, roughly: bool) -> Array | None:
         """Refit from x until the selection law repeats, and return the point reached.
 
@@ -203,6 +225,27 @@ class _Landscape:
             if not steps[-1] @ shortest < (1 - 1e-9) * shortest @ shortest:
                 break
         return False
+
+    def is_stable(self, x: Array) -> bool:
+        """Whether a stationary x is a local minimum of the rank-weighted loss T.
+
+        It is, unless two rows tie there whose gradients differ and whose ranks have different
+        weights. Then T has a ridge at x, and runs leave it on one side or the other.
+        """
+        scores = self._tied_ranking(x)
+        order = np.argsort(scores, kind="stable")
+        firsts = np.flatnonzero(np.append(True, np.diff(scores[order]) != 0))
+        lasts = np.append(firsts[1:], len(order)) - 1
+        matters = self.weights[firsts] > (1 + 1e-9) * self.weights[lasts]
+        # The hinge's kink is a valley of T, and the rows on it tie with those beyond the margin.
+        matters[0] &= not (self.kind is Hinge and scores.min() < -1 + _KINK)
+        typical = np.abs(self.problem.gradients(x + np.abs(x).max(), self.good[:_NOISE_ROWS]))
+        for first, last in zip(firsts[matters], lasts[matters], strict=True):
+            gradients = self.problem.gradients(x, order[first : last + 1])
+            allowed = _TOLERANCE * np.abs(gradients).max(axis=0) + _ROUNDING * typical.max(axis=0)
+            if np.any(np.ptp(gradients, axis=0) > allowed):
+                return False
+        return True
 
     def _mean_gradient(self, x: Array, law: Array) -> tuple[Array, Array]:
         """The mean gradient under a law, and how large each entry may be and count as zero."""

@@ -1,21 +1,21 @@
 """Theorem E, this book's: Theorem A on preconditioned rows, mapped back."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from qkl import paper
 from qkl._inputs import whole_number
-from qkl._rounding import EPS, down, residuals, up
+from qkl._rounding import down, up
 from qkl.datasets import Dataset
 from qkl.problems import Problem, has_squared_loss
 from qkl.theory.bounds.noiseless import noisy
 from qkl.theory.bounds.recursion import floor_with
 from qkl.theory.cache import per_dataset
+from qkl.theory.coordinates import WayBack, way_back
 from qkl.theory.curvature import curvature_profile
 from qkl.theory.preconditioning import Preconditioned, obstacle, precondition
 from qkl.theory.theorems.theorem_a import theorem_a
@@ -55,7 +55,7 @@ def theorem_e(
     if isinstance(new := _rewritten(asked.data), Refusal):
         return asked.refuse(new)
     inner = theorem_a(new.data, asked.k, asked.qk / asked.k, asked.eta, asked.effort)
-    back = _distortion(asked.data)
+    back = way_back(asked.data, new)
     distortion = (back.stretch * back.shrink) * (back.stretch * back.shrink)
     result = replace(
         inner,
@@ -69,7 +69,7 @@ def theorem_e(
     if not distortion < math.inf:
         reason = "the change of coordinates is too near to singular to bound"
         return asked.refuse(Refusal(None, reason, "Rescale or drop nearly dependent columns."))
-    rounding = back.stretch * inner.rounding + back.shift
+    rounding = back.distance(inner.rounding)
     floor = floor_with(0.0, rounding, asked.data.x_star)
     return replace(result, floor=floor, rounding=rounding, bound=partial(back.bound, inner.bound))
 
@@ -82,31 +82,7 @@ def _rewritten(data: Dataset) -> Preconditioned | Refusal:
     return obstacle(data.problem) or noise or precondition(data)
 
 
-class _WayBack(NamedTuple):
-    """Upper bounds on ‖P‖, on ‖P⁻¹‖, and on ‖P x̃* − x*‖ for the x̃* that is stored."""
-
-    stretch: float
-    shrink: float
-    shift: float
-
-    def bound(self, in_z: Callable[[Any, float], Any], t: Any, start: float) -> Any:
-        """The bound on the mean of ‖x_t − x*‖², from the one on the mean of ‖x̃_t − x̃*‖²."""
-        distance = self.shrink * (math.sqrt(start) + self.shift)
-        return (self.stretch * np.sqrt(in_z(t, distance * distance)) + self.shift) ** 2
-
-
-@per_dataset
-def _distortion(data: Dataset) -> _WayBack:
-    new, n, norm = _rewritten(data), data.n, np.linalg.norm
-    assert isinstance(new, Preconditioned)
-    T, inverse = new.transform, np.linalg.inv(new.transform)
-    # If `inverse` times P is within `miss` of the identity, then ‖P⁻¹‖ ≤ ‖inverse‖/(1 − miss).
-    miss = norm(inverse @ T - np.eye(n)) + n * EPS * norm(np.abs(inverse) @ np.abs(T))
-    shrink = norm(inverse, 2) / (1 - miss) if miss < 0.5 else math.inf
-    shifts, errors = residuals(T, data.x_star, new.data.x_star)
-    return _WayBack(
-        *(float(up(size, n * n)) for size in (norm(T, 2), shrink, norm(abs(shifts) + errors)))
-    )
+_WayBack = WayBack  # Stored guarantees refer to it by this name.
 
 
 class BlindCertificate(NamedTuple):
