@@ -49,6 +49,7 @@ parts:
       - file: book/end/conclusion
   - caption: Appendices
     chapters:
+      - file: book/beyond/any-start-proof
       - file: book/theory/curvature
       - file: book/theory/algebra
       - file: book/experiments/speed
