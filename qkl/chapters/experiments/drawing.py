@@ -1,4 +1,4 @@
-"""The paper's figures, drawn from what `measure` returns."""
+"""The paper's figures, drawn from what `measure` or `authors.results` returns."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -13,23 +13,25 @@ from qkl.chapters.experiments import runs
 from qkl.chapters.experiments.claims.quantities import WINDOW
 from qkl.chapters.experiments.figures import ROWS, Experiment
 from qkl.chapters.experiments.results import ERROR, Curves, Finals, Result
-from qkl.chapters.experiments.setting import Setting
 from qkl.plots import COLOURS
 
 _QUANTITIES = ("relative loss", "relative squared error")
 
 
-def draw(results: Mapping[str, Result]) -> Figure:
-    """One figure, with a row of panels for each result."""
+def draw(
+    results: Mapping[str, Result], *, overlay: Callable[[Any, str], None] | None = None
+) -> Figure:
+    """One figure, with a row of panels for each result. `overlay` adds to each row's axes."""
     experiment = ROWS[next(iter(results))][0]
     draw_row, columns, height, legend_columns = _LAYOUTS[experiment]
     figure, grid = plots.panels(len(results), columns, height=height, squeeze=False)
     figure.set_figheight(height * len(results) + 0.6)
     for axes, (row, result) in zip(grid, results.items(), strict=True):
+        if overlay:
+            overlay(axes, row)
         draw_row(axes, result)
-        title = _title(row, result.setting, with_beta=experiment is not runs.sweep_quantile)
         heading = axes[0].annotate(
-            title, (0, 1), (0, 8), "axes fraction", "offset points", weight="bold"
+            _title(row, result), (0, 1), (0, 8), "axes fraction", "offset points", weight="bold"
         )
         heading.set_in_layout(False)  # It may be wider than its panel.
         axes[0].set_title(" ")
@@ -41,6 +43,11 @@ def draw(results: Mapping[str, Result]) -> Figure:
 
 def show(results: Mapping[str, Result], alt: str, *, caption: str | None = None) -> None:
     """Draw a figure in a notebook, with a few of its numbers for nbval to compare."""
+    plots.show(draw(results), alt, key_numbers(results), digits=2, caption=caption)
+
+
+def key_numbers(results: Mapping[str, Result]) -> dict[str, float]:
+    """A few numbers that change if the figure does."""
     numbers: dict[str, float] = {}
     for row, result in results.items():
         if isinstance(result, Curves):
@@ -52,16 +59,18 @@ def show(results: Mapping[str, Result], alt: str, *, caption: str | None = None)
             for key in result.values:
                 name = key if isinstance(key, str) else f"β = {key}"
                 numbers[f"{row}, {name}, least mean error"] = result.mean(key)[ERROR].min()
-    plots.show(draw(results), alt, numbers, digits=2, caption=caption)
+    return numbers
 
 
-def _title(row: str, setting: Setting, with_beta: bool) -> str:
-    parts = [f"{row}. {setting.model.capitalize()}"]
-    if with_beta:
-        parts.append(f"β = {setting.beta}")
-    if setting.loss != "squared":
-        parts.append(f"flips in {'the positive class' if setting.one_class else 'both classes'}")
-    return ", ".join(parts)
+def _title(row: str, result: Result) -> str:
+    setting = result.setting
+    title = f"{row}. {setting.model.capitalize()}"
+    if isinstance(result, Finals):
+        return title
+    if setting.loss == "squared":
+        return f"{title}, {result.data.s} outliers"
+    classes = "the positive class" if setting.one_class else "both classes"
+    return f"{title}, {result.data.s} flips in {classes}"
 
 
 def _log_scale(panel: Axes, label: str) -> None:
@@ -132,7 +141,7 @@ def _boundaries(panel: Axes, result: Curves) -> None:
 
 
 def _quantile(axes: Any, result: Finals) -> None:
-    hues = (plots.BLUE, plots.RED, plots.PURPLE, plots.BLACK)
+    hues = (plots.BLUE, plots.RED, plots.PURPLE, plots.GREY)
     for beta, colour, marker in zip(result.values, hues, "os^D", strict=True):
         oracle = np.abs(result.grid - 1 + float(beta)).argmin()
         for panel, means in zip(axes, result.mean(beta), strict=True):
@@ -145,53 +154,35 @@ def _quantile(axes: Any, result: Finals) -> None:
 
 def _fractions(axes: Any, result: Curves) -> None:
     # A hue for each α. MkL-SGD's curves often coincide, so each has dashes of its own.
-    hues, dashes = (plots.RED, plots.SKY, plots.BLACK), [(6, 2), (3, 1.5), (1, 1.5)]
+    hues, dashes = (plots.RED, plots.SKY, plots.GREY), [(6, 2), (3, 1.5), (1, 1.5)]
     mkl = [{"color": hue, "lw": 2, "dashes": dash} for hue, dash in zip(hues, dashes, strict=True)]
     _curves(axes, result, mkl + [{"color": hue, "lw": 1.1} for hue in hues])
 
 
 def _ribbons(axes: Any, result: Finals) -> None:
-    shared = np.isin(result.grid, runs.PAPER_FRACTIONS)
     for method, values in result.values.items():
         colour, trials = COLOURS[str(method)], values.shape[-1]
         for panel, finals in zip(axes, values, strict=True):
             label = f"{method}, mean of {trials} trials"
-            means = finals.mean(1)
-            panel.plot(result.grid, means, color=colour, label=label)
-            ribbon = {
-                "color": colour,
-                "alpha": 0.2,
-                "linewidth": 0,
-                "label": f"{method}, min to max",
-            }
+            panel.plot(result.grid, finals.mean(1), ".-", color=colour, label=label)
+            ribbon: Any = {"color": colour, "alpha": 0.2, "lw": 0, "label": f"{method}, min to max"}
             panel.fill_between(result.grid, finals.min(1), finals.max(1), **ribbon)
-            for chosen, face, name in (
-                (shared, plots.BLACK, "the paper's twelve α"),
-                (~shared, "white", "further α"),
-            ):
-                dot = {"color": plots.BLACK, "mfc": face, "ms": 4, "mew": 0.7, "label": name}
-                panel.plot(result.grid[chosen], means[chosen], "o", **dot)
             panel.set_xlabel(r"sample fraction $\alpha = k/m$")
 
 
 def _costs(axes: Any, result: Curves) -> None:
-    steps = result.setting.steps
-    hues = (COLOURS["MkL-SGD"], plots.PURPLE, plots.BLACK, COLOURS["QkL-SGD"])
+    hues = (COLOURS["MkL-SGD"], plots.PURPLE, plots.GREY, COLOURS["QkL-SGD"])
     for colour, (label, curve) in zip(hues, result.curves.items(), strict=True):
-        ours = label == "QkL-SGD"
-        width = 2.4 if ours else 1
-        for panel, values, marked in zip(axes, curve.values, curve.at(steps), strict=True):
-            panel.plot(curve.evaluations[1:], values[1:], color=colour, lw=width, label=label)
-            dot = {"mfc": "white", "color": plots.BLACK, "ms": 5, "zorder": 3}
-            name = f"step {steps:,}" if ours else None
-            panel.plot(curve.k * steps, marked, "o", label=name, **dot)
-            panel.set(xscale="log", xlabel="loss evaluations")
+        width = 2.2 if label == "QkL-SGD" else 1.1
+        for panel, values in zip(axes, curve.values, strict=True):
+            panel.plot(curve.evaluations / 1e6, values, color=colour, lw=width, label=label)
+            panel.set_xlabel("millions of loss evaluations")
 
 
 #: For each kind of experiment: what draws a row, its panels, its height, the legend's columns.
 _LAYOUTS: dict[Experiment, tuple[Callable[[Any, Any], None], int, float, int]] = {
     runs.compare_methods: (_methods, 3, 2.6, 4),
-    runs.sweep_quantile: (_quantile, 2, 3.2, 5),
+    runs.sweep_quantile: (_quantile, 2, 3.2, 3),
     runs.compare_fractions: (_fractions, 2, 2.4, 2),
     runs.sweep_fraction: (_ribbons, 2, 2.4, 3),
     runs.compare_costs: (_costs, 2, 2.4, 3),

@@ -37,6 +37,8 @@ ROWS: dict[str, tuple[Experiment, Setting]] = {
     **_each_model(10, runs.sweep_fraction),
     **_each_model(11, runs.compare_costs),
 }
+#: The figures that show means over trials. The others show single runs.
+AVERAGED_FIGURES = (2, 4, 6, 8, 10)
 
 
 def rows_of(figure: int | str) -> list[str]:
@@ -50,26 +52,37 @@ def rows_of(figure: int | str) -> list[str]:
     raise InputError(f"The paper has no Figure {figure}. Use 1 to 11, or a row such as '5b'.")
 
 
+def figure_of(row: str) -> int:
+    """The number of the figure that holds a row."""
+    return int(row.rstrip("abcd"))
+
+
+def changed(setting: Setting, changes: dict[str, Any]) -> Setting:
+    """The setting with new values for some of its fields."""
+    known = [field.name for field in fields(Setting)]
+    if unknown := changes.keys() - set(known):
+        raise InputError(f"An experiment has no setting {min(unknown)}. Choose from {known}.")
+    return replace(setting, **changes)
+
+
 def measure(
     figure: int | str, seed: int = 0, *, trials: int = 100, **changes: Any
 ) -> dict[str, Any]:
-    """Run the experiments behind a figure, or behind one row such as "5b", keyed by row.
+    """Run a figure, or one row such as "5b", on fresh data drawn as the paper's text describes.
 
-    The defaults are the paper's full scale. `seed` picks the dataset, `trials` matters only where
-    the figure averages, and `changes` replace fields of the `Setting`, such as `eta` or `x0`.
+    The results are keyed by row, and the defaults are the paper's full scale. `seed` picks the
+    dataset, `trials` matters only where the figure averages, and `changes` replace fields of the
+    `Setting`, such as `eta` or `x0`.
 
     >>> result = measure("1a", beta=0.2)["1a"]
     >>> result.data.s, list(result.curves)
     (40, ['SGD', 'MkL-SGD', 'QkL-SGD'])
     """
-    known = [field.name for field in fields(Setting)]
-    if unknown := changes.keys() - set(known):
-        raise InputError(f"An experiment has no setting {min(unknown)}. Choose from {known}.")
     seed, results = whole_number("seed", seed, 0), {}
     for row in rows_of(figure):
-        experiment, setting = ROWS[row]
+        experiment = ROWS[row][0]
         if experiment is runs.sweep_quantile and "beta" in changes:
             raise InputError(f"Figure {row} has its own values of β, {runs.BETAS}. Leave beta out.")
-        averaged = [trials] if experiment in (runs.sweep_quantile, runs.sweep_fraction) else []
-        results[row] = experiment(replace(setting, **changes), seed, *averaged)
+        averaged = [trials] if figure_of(row) in AVERAGED_FIGURES else []
+        results[row] = experiment(changed(ROWS[row][1], changes), seed, *averaged)
     return results

@@ -1,7 +1,6 @@
-"""The claims about the averaged figures, on their own dataset with all 100 trials, kept in a file.
+"""The claims about the averaged figures, on the dataset of seed 0 with 100 trials, kept in a file.
 
-A survey uses fewer trials, which could give a verdict that the printed figure contradicts. So it
-takes these values from the file, and each figure's chapter checks the file against its own runs.
+No chapter needs this now. It stays because the released chapters import it.
 
 Usage: python -m qkl.chapters.experiments.full_scale FILE.json
 """
@@ -13,11 +12,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from qkl.chapters.experiments.figures import measure
+from qkl.chapters.experiments.figures import AVERAGED_FIGURES, measure
 from qkl.chapters.experiments.results import Result
 from qkl.chapters.experiments.verdicts import Finding, judge
-
-AVERAGED_FIGURES = (2, 4, 6, 8, 10)
 
 
 def store(results: Mapping[str, Result], path: str | Path) -> None:

@@ -1,11 +1,12 @@
 """Findings about the claims, as Markdown tables for a notebook."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from qkl import plots
+from qkl._inputs import InputError
 from qkl.chapters.experiments.results import Result
 from qkl.chapters.experiments.verdicts import Finding, find, judge
 
@@ -22,19 +23,35 @@ def figure_table(results: Mapping[str, Result]) -> Any:
 
 
 def survey_table(findings: Iterable[Finding]) -> Any:
-    """The verdicts of a `survey`."""
+    """The verdicts of a `survey`, beside those on the authors' own runs if it has them."""
     rows = [
         (
             f"[{found.row}](#figure-{found.figure})",
             _described(found),
-            _short(float(np.median(found.values))),
-            "yes" if found.claim.holds(found.values[0]) else "no",
-            f"{sum(map(found.claim.holds, found.values[1:]))}/{len(found.values) - 1}",
+            None if found.authors is None else f"{_met(found)}<br>{_small(found.authors)}",
+            f"{found.held}/{len(found.values)}<br>{_small(float(np.median(found.values)))}",
             found.verdict if found.held else f"**{found.verdict}**",
         )
         for found in findings
     ]
-    return plots.table(["Fig.", _CLAIM, "Median", "Own", "Fresh", "Verdict"], rows)
+    return plots.table(["Fig.", _CLAIM, "Authors'", "Fresh", "On fresh data"], rows)
+
+
+def brief_table(findings: Sequence[Finding], *phrases: str) -> Any:
+    """The claims that contain some phrases, each counted over all the rows that it is made of."""
+    rows = []
+    for phrase in phrases:
+        chosen = [found for found in findings if phrase in found.claim.says]
+        if len(claims := {found.claim.says for found in chosen}) != 1:
+            raise InputError(f"{len(claims)} claims contain {phrase!r}. Quote words of just one.")
+        missed = [found.row for found in chosen if not found.holds_for_authors]
+        theirs = f"not in {', '.join(missed)}" if missed else "yes"
+        if len(missed) == len(chosen):
+            theirs = "no"
+        held, cases = sum(f.held for f in chosen), sum(len(f.values) for f in chosen)
+        about = ", ".join(found.row for found in chosen)
+        rows.append((f"{claims.pop()} ({about})", theirs, f"{held} of {cases}"))
+    return plots.table(["The paper's claim", "Authors' runs", "Fresh data"], rows)
 
 
 def change_table(before: list[Finding], after: list[Finding], least: int = 3) -> Any:
@@ -51,6 +68,14 @@ def change_table(before: list[Finding], after: list[Finding], least: int = 3) ->
 
 def _described(found: Finding) -> str:
     return f"{found.claim.says}<br><small>{found.claim.criterion}</small>"
+
+
+def _met(found: Finding) -> str:
+    return "yes" if found.holds_for_authors else "**no**"
+
+
+def _small(value: float) -> str:
+    return f"<small>{_short(value)}</small>"
 
 
 def _short(value: float) -> str:

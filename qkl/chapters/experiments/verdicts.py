@@ -6,7 +6,7 @@ from typing import Any
 
 from qkl._inputs import InputError
 from qkl.chapters.experiments.claims import FIGURE_SEED, FRESH_SEEDS, Claim, claims_about, verdict
-from qkl.chapters.experiments.figures import measure
+from qkl.chapters.experiments.figures import figure_of, measure
 from qkl.chapters.experiments.results import Result
 
 SEEDS = (FIGURE_SEED, *FRESH_SEEDS)
@@ -19,15 +19,21 @@ class Finding:
     row: str
     claim: Claim
     values: tuple[float, ...]
+    #: The quantity on the authors' own runs, where those were judged too.
+    authors: float | None = None
 
     @property
     def figure(self) -> int:
-        return int(self.row.rstrip("abcd"))
+        return figure_of(self.row)
 
     @property
     def held(self) -> int:
         """On how many of the datasets the criterion is met."""
         return sum(map(self.claim.holds, self.values))
+
+    @property
+    def holds_for_authors(self) -> bool:
+        return self.authors is not None and self.claim.holds(self.authors)
 
     @property
     def verdict(self) -> str:
@@ -44,7 +50,7 @@ def judge(*datasets: Mapping[str, Result]) -> list[Finding]:
 
 
 def survey(*figures: int | str, trials: int = 3, **changes: Any) -> list[Finding]:
-    """Judge the claims about some figures on the figures' dataset, then on ten fresh ones.
+    """Judge the claims about some figures on the eleven fresh datasets of `SEEDS`.
 
     `trials` and `changes` are as in `measure`.
     """

@@ -107,7 +107,7 @@ def test_verdicts(values, verdict):
     assert Finding("1a", claims_about("1a")[0], values).verdict == verdict
 
 
-def test_a_survey_starts_with_the_figures_dataset_and_adds_ten():
+def test_a_survey_starts_with_the_default_dataset_and_adds_ten():
     found, *_ = experiments.survey("1b", steps=200)
     assert len(set(found.values)) == 11
     assert found.values[0] == experiments.judge(experiments.measure("1b", steps=200))[0].values[0]
@@ -116,9 +116,26 @@ def test_a_survey_starts_with_the_figures_dataset_and_adds_ten():
 def test_tables_report_misses_and_changes():
     claim = claims_about("1a")[0]
     before, after = [Finding("1a", claim, (2, 0, 0, 0))], [Finding("1a", claim, (2, 2, 2, 2))]
-    assert "| no | 3/3 | depends on the dataset |" in experiments.survey_table(before).data
-    assert "| 2 | no | 0/3 | **not reproduced** |" in experiments.survey_table(after).data
+    assert "| – | 3/4<br><small>0</small> | depends on" in experiments.survey_table(before).data
+    assert (
+        "| 0/4<br><small>2</small> | **not reproduced** |" in experiments.survey_table(after).data
+    )
     assert f"| {claim.says} | 3 | 0 |" in experiments.change_table(before, after).data
     assert claim.says not in experiments.change_table(before, before).data
     with pytest.raises(qkl.InputError, match="0 claims"):
         experiments.find(before, "1a", "nothing like this")
+
+
+def test_tables_keep_the_authors_verdict_apart_from_the_fresh_ones():
+    claim = claims_about("1a")[0]
+    met, missed = Finding("1a", claim, (2, 2, 0), 0.5), Finding("1b", claim, (0, 0, 0), 3)
+    assert "| yes<br><small>0.5</small> | 1/3" in experiments.survey_table([met]).data
+    assert "| **no**<br><small>3</small> | 3/3" in experiments.survey_table([missed]).data
+    for findings, cells in [
+        ([met], "(1a) | yes | 1 of 3 |"),
+        ([missed], "(1b) | no | 3 of 3 |"),
+        ([met, missed], "(1a, 1b) | not in 1b | 4 of 6 |"),
+    ]:
+        assert cells in experiments.brief_table(findings, "ends below").data
+    with pytest.raises(qkl.InputError, match="0 claims"):
+        experiments.brief_table([met], "nothing like this")

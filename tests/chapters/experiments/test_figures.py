@@ -43,13 +43,6 @@ def test_curves_differ_in_hue_or_dashes_and_not_in_shade_alone(short, figure, ro
         assert hue_differs or one.get_linestyle() != other.get_linestyle()
 
 
-def test_figure_10_marks_the_papers_twelve_fractions(short):
-    for panel in experiments.draw(short[10]).axes:
-        marked = [line.get_xdata() for line in panel.lines if "twelve" in line.get_label()]
-        expected = sorted([0.05, 0.95, *np.linspace(0.1, 1, 10)])
-        assert np.array(marked) == pytest.approx(np.array([expected, expected]))
-
-
 def test_a_drawn_boundary_is_where_the_score_is_zero(short):
     result = short[5]["5b"]
     panel = experiments.draw({"5b": result}).axes[2]
@@ -112,7 +105,7 @@ def test_figure_11_gives_equal_budgets_or_equal_steps(short):
     assert [curve.evaluations[-1] for curve in result.curves.values()] == [200, 500, 1000, 20_000]
 
 
-def test_long_runs_keep_the_step_that_figure_11_marks():
+def test_long_runs_are_thinned_but_keep_step_10000():
     for curve in experiments.measure("11a")["11a"].curves.values():
         assert {0, 10_000, 2_000_000 // curve.k} <= set(curve.t)
         assert len(curve.t) < 1100

@@ -8,7 +8,7 @@ from qkl.chapters.experiments.claims import methods, quantile, sample_size
 from qkl.chapters.experiments.claims.criterion import Claim
 
 CLAIMS = (*methods.CLAIMS, *quantile.CLAIMS, *sample_size.CLAIMS)
-#: The seeds of the figures' datasets and of the fresh ones.
+#: The seed that `measure` takes by default, and ten more.
 FIGURE_SEED, FRESH_SEEDS = 0, range(1, 11)
 
 
