@@ -7,7 +7,7 @@ NPX := cd qkl/chapters/live/js && PATH="$(CURDIR)/$(BIN):$$PATH" npx --yes --pre
 # The work is spread over processes and qkl's own threads; BLAS threads would only compete.
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: book pdf test lint unit chapters browser install-test regenerate lab
+.PHONY: book pdf test lint unit chapters browser install-test regenerate replay lab
 
 book: $(READY)
 	$(BIN)/jupyter-book build --all --warningiserror --keep-going --quiet .
@@ -40,6 +40,10 @@ install-test: $(READY)
 # One chapter: make regenerate CHAPTERS=book/start/algorithm.ipynb
 regenerate: $(READY)
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python book/_tools/regenerate.py $(CHAPTERS)
+
+# The authors' notebooks in full, sweeps included. It takes about eight minutes of processor time.
+replay: $(READY)
+	$(BIN)/python -m qkl.chapters.experiments.authors
 
 lab: $(READY)
 	$(BIN)/jupyter-lab book
