@@ -19,13 +19,13 @@ parts:
   - caption: Experiments
     chapters:
       - file: book/experiments/setup
-      - file: book/experiments/noiseless-polynomial
-      - file: book/experiments/noisy-polynomial
+      - file: book/experiments/polynomial
       - file: book/experiments/logistic
       - file: book/experiments/hinge
       - file: book/experiments/sample-fraction
       - file: book/experiments/loss-evaluations
       - file: book/experiments/differences
+      - file: book/experiments/proved
   - caption: Beyond the paper
     chapters:
       - file: book/beyond/sharper

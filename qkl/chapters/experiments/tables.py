@@ -50,8 +50,8 @@ def brief_table(findings: Sequence[Finding], *phrases: str) -> Any:
             theirs = "no"
         held, cases = sum(f.held for f in chosen), sum(len(f.values) for f in chosen)
         about = ", ".join(found.row for found in chosen)
-        rows.append((f"{claims.pop()} ({about})", theirs, f"{held} of {cases}"))
-    return plots.table(["The paper's claim", "Authors' runs", "Fresh data"], rows)
+        rows.append((claims.pop(), about, theirs, f"{held} of {cases}"))
+    return plots.table(["The paper's claim", "Figure", "Authors' runs", "Fresh data"], rows)
 
 
 def change_table(before: list[Finding], after: list[Finding], least: int = 3) -> Any:

@@ -132,9 +132,9 @@ def test_tables_keep_the_authors_verdict_apart_from_the_fresh_ones():
     assert "| yes<br><small>0.5</small> | 1/3" in experiments.survey_table([met]).data
     assert "| **no**<br><small>3</small> | 3/3" in experiments.survey_table([missed]).data
     for findings, cells in [
-        ([met], "(1a) | yes | 1 of 3 |"),
-        ([missed], "(1b) | no | 3 of 3 |"),
-        ([met, missed], "(1a, 1b) | not in 1b | 4 of 6 |"),
+        ([met], "| 1a | yes | 1 of 3 |"),
+        ([missed], "| 1b | no | 3 of 3 |"),
+        ([met, missed], "| 1a, 1b | not in 1b | 4 of 6 |"),
     ]:
         assert cells in experiments.brief_table(findings, "ends below").data
     with pytest.raises(qkl.InputError, match="0 claims"):

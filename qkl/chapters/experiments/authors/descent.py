@@ -12,7 +12,7 @@ from qkl.chapters.experiments.authors.julia import Draws, below
 from qkl.problems import Hinge, LeastSquares, Logistic
 
 _SQUARED, _LOGISTIC, _HINGE = range(3)
-_KINDS = {LeastSquares: _SQUARED, Logistic: _LOGISTIC, Hinge: _HINGE}
+_KINDS: dict[type, int] = {LeastSquares: _SQUARED, Logistic: _LOGISTIC, Hinge: _HINGE}
 #: A run that reaches a coordinate this large has diverged.
 _LARGEST = 1e100
 

@@ -24,7 +24,7 @@ def draw(results: Mapping[str, Result]) -> Figure:
 
 def show(results: Mapping[str, Result], alt: str, *, caption: str) -> None:
     """Draw the authors' figure in a notebook, with a few of its numbers for nbval to compare."""
-    credit = " Crosses are points of the authors' stored plots."
+    credit = " Crosses are points of [the authors' stored plots](#the-replay)."
     plots.show(draw(results), alt, drawing.key_numbers(results), 2, caption=caption + credit)
 
 

@@ -13,14 +13,14 @@ from qkl.chapters.experiments import runs
 from qkl.chapters.experiments.authors.blocks import Block, draw_data, setting_of
 from qkl.chapters.experiments.authors.descent import descend
 from qkl.chapters.experiments.authors.julia import Draws, Generator
-from qkl.chapters.experiments.figures import ROWS, figure_of
+from qkl.chapters.experiments.figures import ROWS, Experiment, figure_of
 from qkl.chapters.experiments.results import Curve, Curves
 from qkl.chapters.experiments.runs import GRID, PAPER_FRACTIONS, Plan
 from qkl.chapters.experiments.setting import M, Setting
 
 TRIALS = 100
 #: Each kind of single-run figure: its plans, and the order in which the notebooks run them.
-_SINGLE_RUNS = {
+_SINGLE_RUNS: dict[Experiment, tuple[Callable[[Setting], dict[str, Plan]], list[str]]] = {
     runs.compare_methods: (runs.method_plans, ["SGD", "QkL-SGD", "MkL-SGD"]),
     runs.compare_fractions: (
         runs.fraction_plans,

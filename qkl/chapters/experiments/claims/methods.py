@@ -58,7 +58,7 @@ CLAIMS = (
     Claim("7b 7c", "The boundaries of SGD and QkL-SGD look alike",
           "share of the plot that they label differently",
           lambda r: of.disagreement(r[QKL].iterates[-1], r[SGD].iterates[-1]), "≤", 0.05),
-    Claim("7b 7c", "They may differ mainly in the bias term",
+    Claim("7b 7c", "SGD and QkL-SGD may differ mainly in the bias term",
           "its share of their squared distance", of.bias_share, ">", 0.5),
 )
 # fmt: on
