@@ -24,17 +24,17 @@ def figure_table(results: Mapping[str, Result]) -> Any:
 
 def survey_table(findings: Iterable[Finding]) -> Any:
     """The verdicts of a `survey`, beside those on the authors' own runs if it has them."""
-    rows = [
-        (
-            f"[{found.row}](#figure-{found.figure})",
-            _described(found),
-            None if found.authors is None else f"{_met(found)}<br>{_small(found.authors)}",
-            f"{found.held}/{len(found.values)}<br>{_small(float(np.median(found.values)))}",
-            found.verdict if found.held else f"**{found.verdict}**",
-        )
-        for found in findings
-    ]
-    return plots.table(["Fig.", _CLAIM, "Authors'", "Fresh", "On fresh data"], rows)
+    findings = list(findings)
+    columns = {
+        "Fig.": [f"[{found.row}](#figure-{found.figure})" for found in findings],
+        _CLAIM: [_described(found) for found in findings],
+        "Authors'": [_for_authors(found) for found in findings],
+        "Fresh": [_for_fresh(found) for found in findings],
+        "On fresh data": [f.verdict if f.held else f"**{f.verdict}**" for f in findings],
+    }
+    if not any(columns["Authors'"]):
+        del columns["Authors'"]
+    return plots.table(columns, zip(*columns.values(), strict=True))
 
 
 def brief_table(findings: Sequence[Finding], *phrases: str) -> Any:
@@ -70,8 +70,14 @@ def _described(found: Finding) -> str:
     return f"{found.claim.says}<br><small>{found.claim.criterion}</small>"
 
 
-def _met(found: Finding) -> str:
-    return "yes" if found.holds_for_authors else "**no**"
+def _for_authors(found: Finding) -> str:
+    if found.authors is None:
+        return ""
+    return f"{'yes' if found.holds_for_authors else '**no**'}<br>{_small(found.authors)}"
+
+
+def _for_fresh(found: Finding) -> str:
+    return f"{found.held}/{len(found.values)}<br>{_small(float(np.median(found.values)))}"
 
 
 def _small(value: float) -> str:

@@ -116,7 +116,9 @@ def test_a_survey_starts_with_the_default_dataset_and_adds_ten():
 def test_tables_report_misses_and_changes():
     claim = claims_about("1a")[0]
     before, after = [Finding("1a", claim, (2, 0, 0, 0))], [Finding("1a", claim, (2, 2, 2, 2))]
-    assert "| – | 3/4<br><small>0</small> | depends on" in experiments.survey_table(before).data
+    assert (
+        "</small> | 3/4<br><small>0</small> | depends on" in experiments.survey_table(before).data
+    )
     assert (
         "| 0/4<br><small>2</small> | **not reproduced** |" in experiments.survey_table(after).data
     )
