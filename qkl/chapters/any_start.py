@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 
 from qkl import plots
 from qkl._inputs import Array
+from qkl.chapters.experiments import authors
 from qkl.chapters.experiments.figures import ROWS
-from qkl.chapters.experiments.setting import Setting, run_seed
+from qkl.chapters.experiments.setting import MODELS, Setting
 from qkl.chapters.statements.outcome import Outcome
 from qkl.chapters.statements.runs import against_runs
 from qkl.chapters.statements.search import worst_case
@@ -57,6 +58,17 @@ def paper_run(row: str, seed: int = 0) -> PaperRun:
     setting = RUNS[row]
     data = setting.dataset(seed)
     return PaperRun(setting, data, theorem_f(data, data.m, 1 - setting.beta, setting.eta))
+
+
+def sampled_runs() -> dict[str, PaperRun]:
+    """Apply Theorem F to the twelve runs of QkL-SGD in Figure 9, on the authors' own data."""
+    found = {}
+    for row, result in authors.results(9).items():
+        setting, data = result.setting, result.data
+        for k in (curve.k for curve in result.curves.values() if curve.method == "QkL-SGD"):
+            guarantee = theorem_f(data, k, 1 - setting.beta, setting.eta)
+            found[f"{row}, k = {k}"] = PaperRun(setting, data, guarantee)
+    return found
 
 
 def meets(row: str, floor: float | None) -> bool:
@@ -161,31 +173,29 @@ def cells_figure(data: Dataset, result: Guarantee, starts: Array) -> Figure:
 
 
 def runs_figure(runs: dict[str, PaperRun], trials: int = 20) -> tuple[Figure, list[Outcome]]:
-    """Each bound over the run of the paper's figure, and how it compares with the mean of many."""
+    """Each bound over the mean of many runs, with a row of panels for each model."""
     outcomes = []
     figure, axes = plots.panels(4, 3, height=2.0)
-    for ax, row in zip(
-        axes.flat, [f"{f}{letter}" for f in "1357" for letter in "abc"], strict=True
-    ):
-        if row not in runs:
+    for model, panels in zip(MODELS, axes, strict=True):
+        names = [name for name, found in runs.items() if found.setting.model == model.model]
+        for ax in panels[len(names) :]:
             ax.remove()
-            continue
-        (setting, data, result), start = runs[row], runs[row].start
-        assert result.bound
-        steps = setting.steps * (1 if setting.loss == "squared" else 5)
-        plan = (data, data.m, result.q, setting.eta, steps)
-        one = run(*plan, setting.x0, run_seed(0, 3), record_every=steps // 250)
-        many = mean_error(*plan, trials=trials, x0=setting.x0)
-        outcomes.append(against_runs(result, many))
-        ax.semilogy(one.t, one.error / start, color=plots.GREY, lw=0.8, label="the figure's run")
-        ax.plot(many.t, many.mean / start, color=plots.BLUE, label=f"mean of {trials} runs")
-        ax.plot(one.t, result.bound(one.t, start) / start, "--", c=plots.PURPLE, label="Theorem F")
-        ax.set(title=f"{row}: {setting.model}", xticks=[0, steps // 2, steps])
-        ax.title.set_fontsize(10)
-        ax.yaxis.set_minor_formatter("")
-        if row[1] == "a":
-            ax.set_ylabel("relative error")
-        if row[0] == "7":
-            ax.set_xlabel("step $t$")
+        for name, ax in zip(names, panels, strict=False):
+            (setting, data, result), start = runs[name], runs[name].start
+            assert result.bound
+            steps = setting.steps * (1 if setting.loss == "squared" else 5)
+            many = mean_error(
+                data, result.k, result.q, setting.eta, steps, trials=trials, x0=setting.x0
+            )
+            outcomes.append(against_runs(result, many))
+            bound = result.bound(many.t, start)
+            ax.semilogy(many.t, many.mean / start, color=plots.BLUE, label=f"mean of {trials} runs")
+            ax.plot(many.t, bound / start, "--", color=plots.PURPLE, label="Theorem F")
+            ax.set(title=name, xticks=[0, steps // 2, steps])
+            ax.title.set_fontsize(10)
+            ax.yaxis.set_minor_formatter("")
+            if model is MODELS[-1]:
+                ax.set_xlabel("step $t$")
+        panels[0].set_ylabel(model.model)
     plots.legend(figure)
     return figure, outcomes

@@ -1,7 +1,7 @@
 """The bound on one cell, and the branch and bound over boxes, compiled.
 
-The chapter "From any start" proves each step. A sum may be taken in any order, since the allowance
-for rounding covers them all.
+The appendix "The proof of Theorem F" proves each step. A sum may be taken in any order, since the
+allowance for rounding covers them all.
 """
 
 import math
