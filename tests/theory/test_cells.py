@@ -16,7 +16,7 @@ import pytest
 import qkl
 from qkl.problems import ranking
 from qkl.theory.cells import kernel, shells
-from qkl.theory.cells.frame import SQUARED, Claim, Terms, frame
+from qkl.theory.cells.frame import SQUARED, Claim, Cuts, Terms, frame
 from qkl.theory.cells.prover import Prover
 from qkl.theory.cells.samples import StepSamples, gains_nothing, row_terms
 
@@ -36,7 +36,8 @@ class Case:
         else:
             problem = loss(D, np.append([0, 1], rng.integers(2, size=m - 2)), rng.choice([0.1, 1]))
         self.data = qkl.Dataset(problem, x_star=rng.integers(-4, 5, self.n) / 2)
-        self.view = frame(self.data, rng.integers(1, m + 1))
+        self.qk = rng.integers(1, m + 1)
+        self.view = frame(self.data, m, self.qk)
         # The frame shuffles its rows. Its a_i and b_i say where each has gone.
         signed = D if loss is qkl.LeastSquares else -problem.y[:, None] * D
         b = signed @ self.data.x_star - (problem.y if loss is qkl.LeastSquares else 0)
@@ -58,11 +59,11 @@ class Case:
         e, g = x - self.data.x_star, self.data.problem.gradients(x)[self.order]
         terms = 2 * g @ e - eta * np.sum(g**2, axis=1) - rate * (e @ e - floor * unit**2)
         scores = ranking(self.data.problem, x)[self.order]
-        return terms * (z[-1] / unit) ** 2, scores <= np.sort(scores)[self.view.qk - 1]
+        return terms * (z[-1] / unit) ** 2, scores <= np.sort(scores)[self.qk - 1]
 
-    def total(self, z):
+    def mean(self, z):
         terms, accepted = self.exact(z)
-        return terms[accepted].sum()
+        return terms[accepted].mean()
 
     def box(self, scale):
         centre = np.append(self.rng.integers(-8, 9, self.n) / 4, 1.0)
@@ -151,7 +152,7 @@ def test_each_rows_limits_are_attained_where_the_quantile_allows(loss):
         scores = np.maximum(scores, -1) if loss is qkl.Hinge else scores
         assert np.allclose(rows.high, scores.max(axis=(0, 1)))
         assert t0 < t1 or np.allclose(rows.low, scores.min(axis=(0, 1)), atol=0.01)
-        bottom, top = np.sort([*rows.low, np.inf])[view.qk], np.sort(rows.high)[view.qk - 1]
+        bottom, top = np.sort([*rows.low, np.inf])[case.qk], np.sort(rows.high)[case.qk - 1]
         Q, contested = rows.uu * u**2 + rows.ut * u * t + rows.tt * t**2, np.isfinite(rows.least)
         least = np.min(Q, axis=(0, 1), where=scores <= top + 1e-9, initial=np.inf)[contested]
         most = np.max(Q, axis=(0, 1), where=scores >= bottom - 1e-9, initial=-np.inf)[contested]
@@ -166,11 +167,11 @@ def test_each_rows_limits_are_attained_where_the_quantile_allows(loss):
 
 def described(problem, qk, box, eta=0.01):
     """The rows on a box, in coordinates where x = v/t, and the least number accepted."""
-    view = frame(qkl.Dataset(problem, x_star=[0]), qk)
+    view = frame(qkl.Dataset(problem, x_star=[0]), problem.m, qk)
     view = replace(view, P=np.eye(1), a=view.a / view.P, b=view.b * view.unit, unit=1.0)
     terms, box = view.terms(Claim(eta, 0.01, 1)), np.array(box, dtype=float)
     rows = box_bound(terms, box)[1]
-    return rows, kernel.describe(terms, rows, box[0, 1] - box[1, 1], box[0, 1] + box[1, 1], 9.0)
+    return rows, kernel.describe(terms, rows, 0, box[0, 1] - box[1, 1], box[0, 1] + box[1, 1], 9.0)
 
 
 @pytest.mark.parametrize("sign", [-1, 1])
@@ -193,7 +194,7 @@ def test_the_allowance_for_rounding_covers_errors_of_its_own_size(loss):
         a = terms.a * (1 + 0.01 * rng.choice([-1, 1], terms.a.shape))
         b = terms.b * (1 + 0.01 * rng.choice([-1, 1], terms.b.shape))
         bound, rows = box_bound(terms._replace(a=a, b=b, rounding=0.02), box)
-        assert bound <= np.min(np.sum(values * accepted, axis=1))
+        assert bound <= np.min(np.mean(values, axis=1, where=accepted))
         assert np.all(accepted[:, rows.least == -np.inf])
         assert not np.any(accepted[:, rows.least == np.inf])
 
@@ -206,31 +207,34 @@ def test_a_chord_meets_the_row_at_both_ends():
 
 
 @each_loss
-def test_a_box_bound_is_below_the_exact_sum_and_often_near_it(loss):
+def test_a_box_bound_is_below_the_exact_mean_and_often_near_it(loss):
     near = 0
     for case, box, _, values, accepted in samples(loss):
-        bound, least = box_bound(case.terms, box)[0], np.min(np.sum(values * accepted, axis=1))
+        bound, least = (
+            box_bound(case.terms, box)[0],
+            np.min(np.mean(values, axis=1, where=accepted)),
+        )
         assert bound <= least + 1e-9
         near += least - bound < 0.02 * abs(least)
     assert near > 60
 
 
 @each_loss
-def test_on_a_tiny_box_the_bound_is_the_exact_sum(loss):
+def test_on_a_tiny_box_the_bound_is_the_exact_mean(loss):
     for seed in range(60):
         case = Case(loss, seed)
         box = case.box(2.0**-30)
         box[0, :-1] += case.rng.uniform(-0.1, 0.1, case.n)
         terms, accepted = case.exact(box[0])
-        if accepted.sum() == case.view.qk:
-            assert box_bound(case.terms, box)[0] == pytest.approx(terms[accepted].sum(), abs=1e-5)
+        if accepted.sum() == case.qk:
+            assert box_bound(case.terms, box)[0] == pytest.approx(terms[accepted].mean(), abs=1e-5)
 
 
 def only_shared(form):
     """Terms whose one row is 0, so that the sum is the quadratic of this matrix."""
     zero = np.zeros(1)
-    a = np.zeros((len(form) - 1, 1))
-    return Terms(SQUARED, 1, a, zero, zero, 0.0, zero, zero, 1e-14, form, 0 * form)
+    a, cuts = np.zeros((len(form) - 1, 1)), Cuts(np.ones(1, int), np.ones(1, int), np.ones(1))
+    return Terms(SQUARED, cuts, a, zero, zero, 0.0, zero, zero, 1e-14, form, 0 * form)
 
 
 def test_the_least_value_of_a_quadratic_on_a_box():
@@ -258,7 +262,7 @@ def test_a_nearly_singular_quadratic_is_not_taken_for_minimised():
 
 
 @each_loss
-def test_a_shell_bound_is_below_the_exact_sum_and_often_near_it(loss):
+def test_a_shell_bound_is_below_the_exact_mean_and_often_near_it(loss):
     near = 0
     for seed in range(120):
         case = Case(loss, seed)
@@ -269,7 +273,7 @@ def test_a_shell_bound_is_below_the_exact_sum_and_often_near_it(loss):
         ways = np.column_stack([np.cos(angles), np.sin(angles)]) if case.n == 2 else [[1], [-1]]
         sizes = zip(np.linspace(*r, 7), np.linspace(*t, 7), strict=True)
         least = min(
-            case.total(np.append(np.multiply(size, way), at)) for size, at in sizes for way in ways
+            case.mean(np.append(np.multiply(size, way), at)) for size, at in sizes for way in ways
         )
         bound = shells.shell_bound(
             case.terms, case.rows, tuple(map(float, r)), tuple(map(float, t))
@@ -289,7 +293,7 @@ def test_the_least_value_of_a_quadratic_allows_for_errors_in_its_matrix():
             box = np.array([np.mean([r, t], axis=1), np.diff([r, t]).ravel() / 2])
             least = np.min(np.sum(grid(box) @ form * grid(box), axis=1))
             assert box_bound(terms, box)[0] <= least >= shells.shell_bound(terms, rows, r, t)
-    assert shells._lowest(np.full((2, 2), np.nan), r, t, 0.01) == -math.inf
+    assert shells.least_on_shell(np.full((2, 2), np.nan), r, t, 0.01) == -math.inf
 
 
 @pytest.mark.parametrize("loss", LOSSES[1:])
@@ -303,7 +307,7 @@ def test_the_claim_holds_beyond_the_far_radius(loss):
         radius = shells.far_radius(case.view, case.claim)
         for way in [*case.rng.standard_normal((6, case.n)), *np.eye(case.n), *-np.eye(case.n)]:
             e = way / np.linalg.norm(way) * radius * case.rng.choice([1, 1, 3])
-            assert case.total(np.append(np.linalg.solve(case.view.P, e), 1)) >= 0
+            assert case.mean(np.append(np.linalg.solve(case.view.P, e), 1)) >= 0
         assert shells.far_radius(case.view, case.claim._replace(rate=2 * ridge)) == math.inf
 
 
@@ -319,7 +323,7 @@ def test_the_far_radius_solves_the_lemmas_condition(loss):
     scaled = data.x_star / kept
     plain = problem.losses(scaled) - ridge * scaled @ scaled / 2
     K = np.sort(2 * kept * plain + eta * np.sum(problem.D**2, axis=1))[1:].mean()
-    radius = shells.far_radius(frame(data, 2), Claim(eta, rate, floor))
+    radius = shells.far_radius(frame(data, 3, 2), Claim(eta, rate, floor))
     left = (2 * ridge - eta * ridge**2 - rate) * radius**2 - 2 * ridge * kept * size * radius
     assert left == pytest.approx(K + eta * ridge**2 * size**2 - rate * floor)
 
@@ -394,7 +398,7 @@ def test_a_claim_just_beyond_the_truth_is_never_proved(loss, with_shells, monkey
 
 @pytest.mark.parametrize("radius", [math.inf, 0.4])
 def test_the_boxes_that_pass_fill_the_first_box(radius):
-    view = frame(qkl.datasets.unit_rows(m=12, s=1, noise=0.1), 11)
+    view = frame(qkl.datasets.unit_rows(m=12, s=1, noise=0.1), 12, 11)
     terms, rows = (
         view.terms(Claim(0.05, 0.3, 0.05) if radius == math.inf else Claim(0.05, 3, 0.2, radius)),
         kernel.workspace(12),
@@ -425,7 +429,7 @@ def test_the_probe_takes_the_exact_step(loss):
         probe, unit = StepSamples(case.view, 0.1), case.view.unit
         for i in case.rng.choice(np.flatnonzero((probe.error > 1e-4) & (probe.error < 1e4)), 10):
             x = case.x(np.append(probe.points[i], 1))
-            after = qkl.expected_error(case.data, x, case.data.m, case.view.qk / case.data.m, 0.1)
+            after = qkl.expected_error(case.data, x, case.data.m, case.qk / case.data.m, 0.1)
             assert (probe.error[i] - 0.1 * probe.gain[i]) * unit**2 == pytest.approx(after)
 
 
@@ -435,7 +439,7 @@ def test_a_witness_is_a_point_where_the_error_rises(loss):
     for case, _, points, _, _ in samples(loss)[:150]:
         case.claim, claim = case.claim._replace(rate=0.0), case.claim
         for z in points[::8]:
-            is_witness, total = gains_nothing(case.view, z[:-1] / z[-1], claim.eta), case.total(z)
+            is_witness, total = gains_nothing(case.view, z[:-1] / z[-1], claim.eta), case.mean(z)
             scores = row_terms(case.view, z[None, :-1] / z[-1])[0][0]
             is_clear = np.all(np.diff(np.sort(np.append(scores, -1))) > 1e-6) and abs(total) > 1e-6
             assert total < 0 if is_witness else total > 0 or not is_clear
@@ -446,17 +450,17 @@ def test_a_witness_is_a_point_where_the_error_rises(loss):
 
 def test_no_witness_rests_on_a_tie_or_a_kink_that_rounding_decides():
     # At x = 2 the rows tie, and the error falls. Just beyond, only the outlier is accepted.
-    view = frame(qkl.Dataset(qkl.LeastSquares([[3], [1]], [0, 8]), x_star=[-1e-3]), 1)
+    view = frame(qkl.Dataset(qkl.LeastSquares([[3], [1]], [0, 8]), x_star=[-1e-3]), 2, 1)
     at = (2 + 1e-3) / view.unit / view.P[0]
     assert gains_nothing(view, at * (1 + 1e-9), 0) and not gains_nothing(view, at * (1 + 4e-16), 0)
     # Below x = 1 the row pulls away from x* = 0. From there on only the ridge acts.
-    view = frame(qkl.Dataset(qkl.Hinge([[1], [-1]], [1, 0], lam=0.1), x_star=[0]), 2)
+    view = frame(qkl.Dataset(qkl.Hinge([[1], [-1]], [1, 0], lam=0.1), x_star=[0]), 2, 2)
     at = 1 / view.P[0]
     assert gains_nothing(view, at * (1 - 1e-9), 0) and not gains_nothing(view, at * (1 - 4e-16), 0)
 
 
-def rational_total(data, view, claim, z):
-    """The sum for least squares in exact arithmetic, on the data as stored."""
+def rational_mean(data, view, claim, z):
+    """The mean for least squares in exact arithmetic, on the data as stored."""
     exact = np.vectorize(Fraction, otypes=[object])
     D, y, x_star, P, z = map(exact, (data.problem.D, data.problem.y, data.x_star, view.P, z))
     eta, rate, floor, unit = map(Fraction, (*claim[:3], view.unit))
@@ -465,20 +469,20 @@ def rational_total(data, view, claim, z):
     terms = (
         2 * (D @ e) * r - eta * (D * D).sum(axis=1) * r * r - rate * (e @ e - floor * z[-1] ** 2)
     )
-    return sum(terms[abs(r) <= sorted(abs(r))[view.qk - 1]])
+    return np.mean(terms[abs(r) <= sorted(abs(r))[view.extremes[0] - 1]])
 
 
 @pytest.mark.parametrize("offset", [0, 1e6, 1e12])
 @pytest.mark.parametrize("scale", [1e-12, 1, 1e12])
-def test_rounding_never_lifts_a_bound_above_the_exact_sum(offset, scale):
+def test_rounding_never_lifts_a_bound_above_the_exact_mean(offset, scale):
     rng = np.random.default_rng(0)
     for _ in range(40):
         D = np.column_stack([np.ones(5), offset + rng.standard_normal(5)]) * scale
         x_star = rng.standard_normal(2)
         y = D @ x_star + scale * rng.choice([0, 1]) * rng.standard_normal(5)
         data = qkl.Dataset(qkl.LeastSquares(D, y), x_star=x_star)
-        view = frame(data, rng.integers(3, 6))
+        view = frame(data, 5, rng.integers(3, 6))
         claim = Claim(0.1 / view.L.max(), rng.choice([1e-3, 1]) / np.abs(view.P).max() ** 2, 1e-3)
         z = np.append(rng.standard_normal(2), rng.choice([1, 2.0**50]))
         bound = box_bound(view.terms(claim), np.array([z, 0 * z]))[0]
-        assert Fraction(bound) <= rational_total(data, view, claim, z)
+        assert Fraction(bound) <= rational_mean(data, view, claim, z)

@@ -6,6 +6,7 @@ Samples of the exact step suggest each claim. Nothing here can make a result wro
 import math
 from decimal import ROUND_DOWN, Context
 from functools import partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from qkl.theory.cells.samples import StepSamples
 
 #: The work allowed for boxes at an effort of 1. Of that, a later claim may take `_EXTRA`, and all
 #: of them `_EXTRAS`. With quartics, the whole search may take `_IN_ALL` times as much.
-WORK, _EXTRA, _EXTRAS, _IN_ALL = 2e8, 0.08, 0.2, 2.4
+WORK, _EXTRA, _EXTRAS, _IN_ALL = 2e8, 0.08, 0.2, 2.2
 #: Boxes are tried before quartics up to this many columns, and this much work for each box.
 _BOXED, _CHEAP_BOX = 4, 5000
 #: The work allowed at an effort of 0, which is enough for the closed form on a small table.
@@ -68,12 +69,12 @@ class ClaimSearch:
         n, m = self.frame.a.shape
         work = _FREE + max(effort * WORK - _preparation(m, n), effort * WORK / 4)
         goal = self._rounding_floor() if is_noiseless else _TENTH
-        for by_quartics, modest, allowed in self._openings(work):
+        openings = self._openings(work)
+        for by_quartics, modest, until in openings:
             self._by_quartics, before = by_quartics, self.prover.spent
-            if best := self._attempt(goal, modest, min(allowed, _IN_ALL * work - before)):
+            allowed = math.inf if by_quartics else (1 - _EXTRAS) * work
+            if best := self._attempt(goal, modest, min(allowed, until - before)):
                 break
-        else:
-            self._by_quartics, modest = n > _BOXED and self._has_quartics(work), _MODEST
         # With quartics, a later claim costs about as much as the first did.
         first = self.prover.spent - before if best and self._by_quartics else 0
         each, together = max(_EXTRA * work, 1.5 * first), max(_EXTRAS * work, 3 * first)
@@ -83,9 +84,12 @@ class ClaimSearch:
             allowed = min(_FREE + each, end - self.prover.spent)
             return self._attempt(goal, share, allowed, best.claim if best else None)
 
-        for weaker in (_TENTH, 0.5, 4.0):
-            if best is None and weaker > goal:
-                goal, best = weaker, attempt(weaker, modest)
+        methods = sorted({by_quartics for by_quartics, _, _ in openings})
+        higher = [floor for floor in (_TENTH, 0.5, 4.0) if floor > goal]
+        for by_quartics, weaker in product(methods, higher):
+            if best is None:
+                self._by_quartics, goal, modest = by_quartics, weaker, _MODEST
+                best = attempt(goal, modest)
         if best is None:
             return None
         for lower in (*_LOWER, _LOWEST) if self.eta else _LOWER:
@@ -98,16 +102,18 @@ class ClaimSearch:
         return best
 
     def _openings(self, work: float) -> list[tuple[bool, float, float]]:
-        """The first attempts in order: whether by quartics, the share of the rate, and the work."""
-        by_boxes = [(False, _MODEST, (1 - _EXTRAS) * work)]
-        if not self._has_quartics(work):
+        """The first attempts: whether by quartics, the share of the rate, and when to give up."""
+        n, box_work, until = len(self.frame.a), self.prover.box_work, _IN_ALL * work
+        by_boxes = [(False, _MODEST, until)]
+        if self.frame.loss != SQUARED or setup_work(*self.frame.a.T.shape) >= work:
             return by_boxes
-        by_quartics = [(True, share, _IN_ALL * work) for share in _CAUTIOUS]
-        is_small = len(self.frame.a) <= _BOXED and self.prover.box_work < _CHEAP_BOX
-        return by_boxes + by_quartics if is_small else by_quartics + by_boxes
-
-    def _has_quartics(self, work: float) -> bool:
-        return self.frame.loss == SQUARED and setup_work(*self.frame.a.T.shape) < work
+        if n <= _BOXED and box_work < _CHEAP_BOX:
+            return by_boxes + [(True, share, until) for share in _CAUTIOUS]
+        if 2**n * box_work > work:
+            by_boxes = []
+        elif len(self.frame.cuts.chance) == 1:
+            until -= (1 - _EXTRAS) * work  # Boxes keep their share.
+        return [(True, share, until) for share in _CAUTIOUS] + by_boxes
 
     def _rounding_floor(self) -> float:
         """The floor to aim for on noiseless data: 4‖P‖² × mean b_i², as a share of the start."""

@@ -91,7 +91,7 @@ class Prover:
         while todo and self.spent + self.shell_work <= end:
             (r, t, level, cells), self.shells = todo.pop(), self.shells + 1
             # The same points with ‖v‖ = 1. Quartics need a range of t that is not too wide.
-            scaled = (down(t[0] / r[1], 0), up(t[1] / r[0], 0) if r[0] else math.inf)
+            scaled = (down(t[0] / r[1], 0), up(t[1] / r[0], 0)) if r[0] else (0.0, math.inf)
             is_narrow = by_quartics and scaled[1] < 2.01 * max(scaled[0], 1)
             if not (is_narrow and self.shell_work > _DEAR):
                 self.spent += self.shell_work

@@ -56,7 +56,7 @@ class QuantileSearch:
     def __init__(self, frame: Frame) -> None:
         self.frame, self.groups, self.cuts = frame, Groups(frame), frame.ranges(_LEVELS)
         count, size = len(self.groups.count), len(frame.a) * (len(frame.a) + 1) / 2
-        self.spent, self._round_work = 0.0, 2e4 + 250 * count + count * size**2 / 20 + size**3 / 80
+        self.spent, self._round_work = 0.0, 2e4 + 380 * count + count * size**2 / 20 + size**3 / 80
         #: The quantile at x*, for each range of cuts.
         self._typical = np.sort(np.abs(frame.b))[(self.cuts.first + self.cuts.last) // 2 - 1]
         c = np.array([0, 1, 0, 0]) - np.outer(0.5 / self.groups.length**2, [0, 0, 0, 1])

@@ -50,7 +50,7 @@ def theorem_f(
         q: The accepted share of the sample.
         eta: The step size. The default aims for a floor below a tenth of ‖x*‖², or a hundredth.
             Failing that, it settles for a higher one.
-        effort: A multiple of the default work, which takes about ten seconds if all is used.
+        effort: A multiple of the default work, which takes about 15 seconds if all is used.
         radius: Prove the bound only within this distance of x*, which can give a faster rate.
 
     Returns:

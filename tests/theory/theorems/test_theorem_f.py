@@ -16,7 +16,7 @@ def excess(data, result, points):
     a, c = result.details["a"], result.details["c"]
     errors = data.error(points)
     inside = errors <= (result.radius or np.inf) ** 2
-    after = [qkl.expected_error(data, x, data.m, result.q, result.eta) for x in points[inside]]
+    after = [qkl.expected_error(data, x, result.k, result.q, result.eta) for x in points[inside]]
     return np.max((after - (1 - a) * errors[inside] - c) / (a * errors[inside] + c))
 
 
@@ -65,6 +65,37 @@ def test_the_exact_step_obeys_the_bound(name):
     assert result.applies and (result.radius is not None) == (name == "ball")
     assert excess(data, result, cloud(data)) <= 0
     assert result.details["witness"] <= result.details["c"] / result.details["a"]
+
+
+@pytest.mark.parametrize(
+    ("name", "k", "qk"),
+    [
+        ("noisy", 50, 42),
+        ("logistic, own step", 150, 135),
+        ("hinge, ties at the quantile", 100, 60),
+        ("duplicate rows", 10, 8),
+        ("duplicate rows", 2, 1),
+        ("every row accepted", 1, 1),
+        ("ball", 19, 6),
+    ],
+)
+def test_the_exact_step_obeys_the_bound_on_a_sample(name, k, qk):
+    data, _, eta = CASES[name]
+    result = theorem_f(data, k, qk / k, eta, effort=0.2)
+    assert result.applies and excess(data, result, cloud(data)) <= 0
+    assert result.details["witness"] <= result.details["c"] / result.details["a"]
+
+
+@pytest.mark.parametrize(("k", "qk"), [(2000, 1800), (1000, 890)])
+def test_quartics_prove_a_wide_table_with_a_tenth_of_outliers(k, qk):
+    rng = np.random.default_rng(0)
+    D = rng.standard_normal((2000, 8))
+    y = D.sum(axis=1) + rng.standard_normal(2000) * np.where(np.arange(2000) < 200, 10, 1)
+    data = qkl.Dataset(qkl.LeastSquares(D, y), range(200))
+    result = theorem_f(data, k, qk / k, effort=0.2)
+    assert result.details["quartics"] > 0 == result.details["boxes"] and result.radius is None
+    assert result.floor < 0.1 * data.error(np.zeros(8))
+    assert excess(data, result, cloud(data, 300)) <= 0
 
 
 @pytest.mark.parametrize("name", ["noiseless", "noiseless, fewer accepted"])
@@ -181,17 +212,16 @@ def test_dependent_columns_are_never_proved():
 
 
 def test_without_effort_it_is_undecided_and_not_refuted():
-    data = whiten(qkl.datasets.unit_rows(150, 7, 15, noise=0.1)).data
+    data = whiten(qkl.datasets.unit_rows(150, 12, 15, noise=0.1)).data
     result = theorem_f(data, 150, 0.9, effort=0)
     assert result.applies is None and "effort" in result.remedy
 
 
-def test_it_needs_every_row_and_a_loss_that_it_knows():
+def test_it_needs_a_loss_that_it_knows():
     class Quartic(qkl.LeastSquares):
         def losses(self, x, rows=slice(None)):
             return self.residuals(x, rows) ** 4
 
-    assert theorem_f(tied(), 30, 0.9).applies is False
     data = qkl.Dataset(Quartic(tied().problem.D, tied().problem.y), x_star=[3, 2])
     assert theorem_f(data, 60, 0.9).applies is None
 
