@@ -1,3 +1,4 @@
+import csv
 import errno
 import io
 import json
@@ -9,6 +10,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.linear_model import LogisticRegression
 
 import qkl
 from qkl import cli, datasets
@@ -137,6 +139,66 @@ def test_the_help_lists_every_loss():
     assert tuple(LOSSES) == cli._LOSSES
 
 
+def test_a_classifiers_penalty_is_stated_and_can_be_set(check):
+    data = datasets.logistic(m=40)
+    frame = pd.DataFrame(data.problem.D[:, 1:], columns=["u", "v"])
+    frame["y"], frame["bad"] = data.problem.y, False
+    options = "--loss", "logistic", "--outliers", "bad", "--k", "1", "--q", "1"
+    assert "ridge penalty of λ = 1, which --lam sets" in " ".join(check(frame, *options).split())
+    record = json.loads(check(frame, *options, "--lam", "0", "--json"))
+    plain = LogisticRegression(C=np.inf, tol=1e-10).fit(frame[["u", "v"]], frame.y)
+    assert record["coefficients"][1:] == pytest.approx(plain.coef_[0], rel=1e-4)
+    assert record["table"]["lam"] == 0
+
+
+def test_a_number_that_names_a_row_is_not_taken_for_its_line(check, table):
+    table.insert(0, "id", table.index + 1)
+    assert "lines 6 (id 5) and 32 (id 31)" in " ".join(check(table, "--features", "a", "b").split())
+
+
+# The flags
+
+
+class Stopped(Exception):
+    pass
+
+
+def flags_of(path, monkeypatch, *options):
+    """The rows of the file of flags, as it stands when the search for advice begins."""
+
+    def stop(*_):
+        raise Stopped
+
+    monkeypatch.setattr(sys.modules["qkl.report.check"], "measure", stop)
+    with pytest.raises(Stopped):
+        main(["check", str(path), "--target", "y", "--flags", f"{path}.flags", *options])
+    with open(f"{path}.flags", newline="", encoding="utf-8") as file:
+        return list(csv.reader(file))
+
+
+def test_the_flags_come_first_and_can_be_pasted_beside_the_table(table, tmp_path, monkeypatch):
+    table["remark"] = ["two\nlines", *[""] * 39]
+    table.loc[[1, 10, 39], "a"] = np.nan
+    text = table.to_csv(index=False, lineterminator="\n").split("\n")
+    (path := tmp_path / "table.csv").write_text("\n".join([*text[:20], "", *text[20:]]))
+    assert len(flags_of(path, monkeypatch)) == 1 + 37
+    header, *flags = flags_of(path, monkeypatch, "--all-rows")
+    with open(path, newline="") as file:
+        _, *rows = csv.reader(file)
+    for row, flag in zip(rows, flags, strict=True):
+        if row and row[0]:
+            assert float(flag[header.index("observed")]) == pytest.approx(float(row[2]))
+        else:
+            assert not any(flag[1:])
+
+
+def test_flags_that_cannot_be_written_do_not_cost_the_page(foreign, tmp_path, capsys):
+    outputs = "--flags", str(tmp_path / "no" / "f.csv"), "--html", str(tmp_path / "r.html")
+    assert main(["check", foreign[0], "--target", "y", *outputs]) == 2
+    printed = capsys.readouterr()
+    assert "f.csv" in printed.err and "The fit" in printed.out and (tmp_path / "r.html").exists()
+
+
 # Encodings
 
 NAMES = ["Größe", "цена", "τιμή", "价格"]
@@ -153,7 +215,7 @@ SEEN_AS = {
 @pytest.fixture(scope="module")
 def foreign(tmp_path_factory):
     """A file with columns in four scripts, and its report."""
-    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(12, 5)), columns=[*NAMES, "y"])
+    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(20, 5)), columns=[*NAMES, "y"])
     path = tmp_path_factory.mktemp("foreign") / "table.csv"
     frame.to_csv(path, index=False)
     return str(path), qkl.check_file(path, "y")

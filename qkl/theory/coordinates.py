@@ -130,7 +130,7 @@ class WayBack(NamedTuple):
 
     def radius(self, in_z: float) -> float:
         """The radius of a ball round x* in which ‖x̃ − x̃*‖ is at most `in_z`."""
-        return max(float(down((in_z - self.lag) / self.shrink, 0)), 0.0)
+        return float(down((in_z - self.lag) / self.shrink, 0)) if in_z > self.lag else 0.0
 
     def distance(self, in_z: Any) -> Any:
         """The most that ‖x − x*‖ can be, given ‖x̃ − x̃*‖."""

@@ -9,6 +9,7 @@ from scipy import stats
 import qkl
 from qkl import datasets
 from qkl.report.advice import lower_bound, measure
+from qkl.report.advice.search import Search
 from qkl.report.advice.trials import Runner
 from qkl.report.proofs.survey import Survey
 
@@ -152,3 +153,22 @@ def test_there_is_no_advice_where_nothing_works():
     report = qkl.check(datasets.unit_rows(m=40, s=4), eta=50)
     assert report.advice is None and report.to_dict()["advice"] is None
     assert re.search("Measured: no.*blow up.*leaving out η", " ".join(str(report).split()))
+
+
+def test_a_step_that_only_lucky_runs_confirmed_is_tried_again_at_half_its_size(monkeypatch):
+    """More runs are made to fail at the step that a few runs chose, and only at that one."""
+    data = datasets.unit_rows(s=0)
+    survey = Survey(data, np.zeros(2), 0.01, k=1, q=1)
+    search = Search(survey, Runner(data, survey.x0, may_whiten=False), range(99))
+    score, lucky = Search._score, []
+
+    def fails_on_more_runs(self, candidate, steps, runs):
+        found = score(self, candidate, steps, runs)
+        if runs > self.few and not lucky:
+            lucky.append(candidate)
+            return found._replace(reach=0.5)
+        return found
+
+    monkeypatch.setattr(Search, "_score", fails_on_more_runs)
+    first = search._race()[0]
+    assert first.candidate.eta == pytest.approx(lucky[0].eta / 2, rel=0.1) and first.reach == 0.01

@@ -144,7 +144,7 @@ def test_a_trap_is_shown_in_the_text_and_on_the_page(two_lines):
     first = report.to_dict()["traps"]["found"][0]
     text, page = " ".join(report.to_text(full=True).split()), report.to_html()
     for shown in (text, page):
-        assert "can settle at another fit" in shown
+        assert "can stay long at another fit" in shown
         lines = re.search(r"rejects lines (.*?)\.", shown)[1]
         assert [int(line) - 2 for line in re.findall(r"\d+", lines)] == first["rejected"]
         assert f"{first['coefficients'][1]:.6g}" in shown

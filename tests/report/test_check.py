@@ -75,9 +75,10 @@ def test_the_proved_settings_deliver_when_typed_back_in(noise):
         float(n.replace(",", "")) for n in re.search(pattern, report.verdict).groups()
     )
     assert math.floor(q * k + 1e-9) == report.best.setting[1]
-    assert not (report.best.whitened or report.best.preconditioned)
+    assert (k, q) == (report.advice.k, report.advice.q) and "another setting" not in report.verdict
+    data = qkl.theory.whiten(data).data if report.best.whitened else data
     errors = [qkl.run(data, k, q, eta, steps, seed=seed).error[-1] for seed in range(300)]
-    assert np.mean(errors) <= report.best.reach * data.error(np.zeros(2)) <= 0.04
+    assert np.mean(errors) / data.error(np.zeros(2)) <= report.best.reach < 0.2
 
 
 def test_given_settings_are_kept_and_the_constants_are_the_papers():
@@ -90,16 +91,15 @@ def test_given_settings_are_kept_and_the_constants_are_the_papers():
 
 def test_the_papers_cubic_is_certified_after_preconditioning_in_its_own_coordinates():
     data = datasets.polynomial()
-    report = qkl.check(data, k=199)  # Theorem F, which needs k = m, would be about as quick.
+    report = qkl.check(data, k=199)
     assert report.best.guarantee.name == "Theorem E"
     assert report.runs.mean[0] == pytest.approx(np.sum(data.x_star**2))
     assert report.runs.mean[-1] <= 0.01 * report.runs.mean[0]
 
 
 def test_where_nothing_holds_the_nearest_miss_and_its_remedy_are_named():
-    report = qkl.check(datasets.hinge(), k=50)
-    assert re.search("nearest miss is Theorem F.*Use k = 200", report.verdict)
-    assert report.runs is None
+    report = qkl.check(datasets.unit_rows(m=20, s=9, noise=0.3), k=20, q=1)
+    assert re.search("^Not proved.*Try another q", report.verdict)
 
 
 def test_a_bare_problem_has_its_outliers_estimated_and_marked():

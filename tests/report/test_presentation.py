@@ -4,6 +4,7 @@ import csv
 import html
 import re
 import textwrap
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ import pytest
 import qkl
 from qkl import datasets
 from qkl.report.proofs.findings import assess
+from qkl.report.render import figures
 from qkl.report.render.verdict import proved
 from qkl.theory.verdicts import Guarantee
 
@@ -34,16 +36,21 @@ def plots(tmp_path_factory):
     return qkl.check_file(path, TARGET, features=[FEATURE], accuracy=0.02, seed=3), frame
 
 
+def words(report):
+    return " ".join(str(report).split())
+
+
 def printed_code(text):
     return textwrap.dedent(re.search(r" +import qkl\n(    .*\n)+", text)[0])
 
 
 @pytest.mark.parametrize("encoding", [None, "ascii"])
-def test_the_printed_python_stands_alone_and_repeats_the_run(plots, encoding):
+def test_the_printed_python_stands_alone_and_repeats_the_run(plots, encoding, capsys):
     report, names = plots[0], {}
     exec(printed_code(report.to_text(encoding)), names)
     assert names["report"].to_dict() == report.to_dict()
     np.testing.assert_array_equal(names["coefficients"], report.in_file_units(report.advice.run(0)))
+    assert capsys.readouterr().out == f"{names['coefficients']}\n"
 
 
 def test_the_printed_python_for_arrays_begins_at_the_start_that_was_given():
@@ -153,3 +160,43 @@ def test_a_classifiers_flags_give_labels_as_text(tmp_path):
     assert (flags.observed != flags.prediction).tolist() == data.is_outlier.tolist()
     chance = 1 / (1 + np.exp(-data.problem.D @ data.x_star))
     assert flags.residual.to_numpy() == pytest.approx((data.problem.y > 0) - chance)
+
+
+def test_the_ordinary_fit_stands_beside_the_robust_one(plots):
+    report, frame = plots[0], plots[1].dropna()
+    ordinary = np.polyfit(frame[FEATURE], frame[TARGET], 1)[::-1]
+    assert report.to_dict()["ordinary_coefficients"] == pytest.approx(ordinary)
+    assert re.search(rf"{report.coefficients[1]:.6g} +{ordinary[1]:.6g}\n", str(report))
+
+
+def test_coefficients_that_runs_leave_loose_get_a_warning_with_their_range(plots):
+    rng = np.random.default_rng(0)
+    first, noise, other = rng.standard_normal((3, 200))
+    frame = pd.DataFrame({"a": first, "b": first + 0.1 * other})
+    report = qkl.check(qkl.LeastSquares(frame, 5 * frame.a + 0.3 * frame.b + noise / 3), 1, 1)
+    found = re.search(r"'b' is .*? ten end between (\S+) and (\S+)\. ", words(report))
+    ends = np.array([report.advice.run(seed)[1] for seed in range(100)])
+    assert 0.75 < np.mean((float(found[1]) < ends) & (ends < float(found[2]))) < 1
+    assert "can differ" not in words(plots[0])
+
+
+def drawn(monkeypatch, draw, report):
+    """A picture's caption, and the points of each of its labelled lines."""
+    monkeypatch.setattr(figures, "_picture", lambda axes, *texts: (axes, texts[2]))
+    axes, caption = draw(report)
+    return caption, {line.get_label(): line.get_xydata() for line in axes.lines}
+
+
+def test_a_wild_row_is_drawn_at_the_edge(plots, monkeypatch):
+    data = qkl.Dataset(qkl.LeastSquares([[0], [1], [2], [1]], [0, 1, 2, 1e200]), [3])
+    report = replace(plots[0], survey=replace(plots[0].survey, data=data), source=None)
+    caption, lines = drawn(monkeypatch, figures._fit, report)
+    assert lines["outliers"].ravel() == pytest.approx([1, 6]) and "at the edge" in caption
+    assert "at the edge" not in drawn(monkeypatch, figures._fit, plots[0])[0]
+
+
+def test_a_proof_for_plain_sgd_is_marked_at_every_k(monkeypatch):
+    report = qkl.check_file(datasets.table_path("engel"), "foodexp")
+    lines = drawn(monkeypatch, figures._map, report)[1]
+    at_q_1 = {label: np.sum(points[:, 1] == 1) for label, points in lines.items()}
+    assert at_q_1["proved from any start"] > 5 and not at_q_1.get("no useful proof")

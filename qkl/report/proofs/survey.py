@@ -101,7 +101,7 @@ class Survey:
             white = whiten(self.data)
         except InputError:
             return [self._by_theorem_f(self.data, self.x0, at, 1.5 * effort)]
-        efforts = (effort, effort / 6) if self.eta else (effort / 6, effort)
+        efforts = (effort, effort / 4) if self.eta else (effort / 4, effort)
         found = self._by_theorem_f(white.data, white.from_original(self.x0), at, efforts[1])
         named = replace(found.guarantee, name=f"{found.guarantee.name}, whitened")
         as_given = self._by_theorem_f(self.data, self.x0, at, efforts[0])

@@ -32,7 +32,7 @@ class Trap:
     loss: float
     #: The rows of `Report.data` that it rejects, which have under half the best row's chance.
     rejected: Indices = field(repr=False)
-    #: Whether it holds runs with small steps. If not, losses tie there, and every run moves on.
+    #: Whether it is shown to hold runs with small steps. Where losses tie, runs may move on.
     stable: bool = True
 
 

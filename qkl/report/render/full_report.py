@@ -104,7 +104,7 @@ def _traps(title: str, search: TrapSearch | None, report: Results) -> Section | 
             f"{wording.rows(report, trap.rejected, 30)}."
         )
         if not trap.stable:
-            paragraphs[-1] += " It is not stable: losses tie there, and runs move on."
+            paragraphs[-1] += " Losses tie there, so it is not shown to be stable."
         if data.s:
             paragraphs[-1] += f" Of the outliers it accepts {accepted}."
     fits = [wording.coefficients(report, x) for x in (data.x_star, *(trap.x for trap in shown))]

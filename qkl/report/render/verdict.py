@@ -135,7 +135,7 @@ def refuted(report: Results) -> str | None:
     aside = "" if report.is_advised((search.k, search.qk)) else " (not the advised setting)"
     return (
         f"Refuted for small steps: that every start leads to this fit at "
-        f"{wording.at(search.k, search.qk)}{aside}. Runs with a small enough η can settle at "
+        f"{wording.at(search.k, search.qk)}{aside}. With a small enough η, runs can stay long at "
         f"another fit, or trap, whose {report.gaps.name} is {number(float(report.gaps(trap.x)))}."
     )
 

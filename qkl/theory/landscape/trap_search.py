@@ -222,23 +222,26 @@ class _Landscape:
             if (law := self._law(probe)) is None:
                 break
             steps.append(law[law > 0] @ self.problem.gradients(probe, self.rows[law > 0]) / allowed)
-            if not steps[-1] @ shortest < (1 - 1e-9) * shortest @ shortest:
+            is_shorter = steps[-1] @ shortest < (1 - 1e-9) * shortest @ shortest
+            if not (is_shorter and np.isfinite(steps[-1]).all()):
                 break
         return False
 
     def is_stable(self, x: Array) -> bool:
-        """Whether a stationary x is a local minimum of the rank-weighted loss T.
+        """Whether the mean step near a stationary x is shown to lead back to it, for convex losses.
 
-        It is, unless two rows tie there whose gradients differ and whose ranks have different
-        weights. Then T has a ridge at x, and runs leave it on one side or the other.
+        It is not where two rows tie whose gradients differ and whose ranks have different weights.
+        Runs can then leave on one side or the other.
         """
-        scores = self._tied_ranking(x)
+        scores = self._tied_ranking(x, _KINK if self.kind is Hinge else _LOOSE_TIE)
         order = np.argsort(scores, kind="stable")
         firsts = np.flatnonzero(np.append(True, np.diff(scores[order]) != 0))
         lasts = np.append(firsts[1:], len(order)) - 1
         matters = self.weights[firsts] > (1 + 1e-9) * self.weights[lasts]
-        # The hinge's kink is a valley of T, and the rows on it tie with those beyond the margin.
-        matters[0] &= not (self.kind is Hinge and scores.min() < -1 + _KINK)
+        if self.kind is Hinge and scores.min() < -1 + _KINK:
+            matters[0] = False
+            if not self._is_held_by_kinks(x, scores, self.weights[lasts[0]]):
+                return False
         typical = np.abs(self.problem.gradients(x + np.abs(x).max(), self.good[:_NOISE_ROWS]))
         for first, last in zip(firsts[matters], lasts[matters], strict=True):
             gradients = self.problem.gradients(x, order[first : last + 1])
@@ -246,6 +249,22 @@ class _Landscape:
             if np.any(np.ptp(gradients, axis=0) > allowed):
                 return False
         return True
+
+    def _is_held_by_kinks(self, x: Array, scores: Array, weight: float) -> bool:
+        """Whether the rows on the hinge's margin can cancel the others' pull, each with `weight`.
+
+        They tie with the rows beyond it. One that alone violates it takes that group's last rank.
+        """
+        assert isinstance(self.problem, Hinge)
+        slopes, is_lowest = -self.problem.y[:, None] * self.problem.D, scores == scores.min()
+        on_kink = is_lowest & (slopes @ x + 1 >= -2 * _KINK * (np.abs(slopes) @ np.abs(x) + 1))
+        law = selection_law(scores, self.k, self.qk) * ~is_lowest
+        pull = law @ slopes + self.problem.ridge * x
+        if weight > 0 and on_kink.any():
+            kinks = slopes[on_kink].T * weight
+            pull = pull + kinks @ optimize.lsq_linear(kinks, -pull, (0, 1), method="bvls").x
+        size = (law + weight * on_kink) @ np.abs(slopes) + self.problem.ridge * np.abs(x).max()
+        return bool(np.all(np.abs(pull) <= _KINK * size))
 
     def _mean_gradient(self, x: Array, law: Array) -> tuple[Array, Array]:
         """The mean gradient under a law, and how large each entry may be and count as zero."""
@@ -269,12 +288,12 @@ class _Landscape:
         seen = np.any(np.abs(pulls) > 10 * allowed, axis=1)
         return bool(np.linalg.matrix_rank(D * seen[:, None]) < np.linalg.matrix_rank(D))
 
-    def _tied_ranking(self, x: Array) -> Array:
+    def _tied_ranking(self, x: Array, tie: float = _LOOSE_TIE) -> Array:
         """`ranking`, with the rows made equal that only the error in x sets apart."""
         scores = ranking(self.problem, x)
         if self.kind and isinstance(self.problem, LinearModel):
             sizes = np.abs(self.problem.D) @ np.abs(x) + np.abs(self.problem.y)
-            slack = (_TIE if self.kind is LeastSquares else _LOOSE_TIE) * sizes
+            slack = (_TIE if self.kind is LeastSquares else tie) * sizes
         else:
             slack = _LOOSE_TIE * np.abs(self.problem.gradients(x, ALL)) @ np.abs(x)
             slack += _LOOSE_TIE * abs(np.median(scores) - scores.min())
