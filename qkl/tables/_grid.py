@@ -6,7 +6,9 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
-from qkl._inputs import InputError
+import numpy as np
+
+from qkl._inputs import Indices, InputError
 from qkl._text import quoted
 
 MAX_BYTES = 500_000_000
@@ -40,12 +42,19 @@ class Grid:
     #: The line of the header, and the lines that continue a quoted cell.
     header_line: int = 0
     continued: list[int] = field(default_factory=list)
+    #: The lines that are skipped, but count in the numbering of the data rows.
+    numbered: list[int] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
     @property
     def spaced(self) -> bool:
         """Whether spaces part the cells, so that an empty cell leaves no trace."""
         return self.delimiter in (" ", "  ")
+
+    def places(self, lines: Indices) -> Indices:
+        """How many rows below the header these lines are, in a spreadsheet."""
+        header = self.header_line - np.searchsorted(self.continued, self.header_line)
+        return lines - np.searchsorted(self.continued, lines) - header
 
     def fill(self, numbered_rows: Iterable[tuple[int, list[str]]]) -> None:
         cells = 0

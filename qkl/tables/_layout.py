@@ -55,7 +55,8 @@ def split_columns(
         rows = np.arange(len(body)) + np.searchsorted(numbered, body)
         columns = _columns(grid, header, body, rows.tolist())
         reader = NumberReader(columns, decimal, grid.delimiter)
-        if lines := [grid.lines[i] for i in numbered]:
+        grid.numbered = [grid.lines[i] for i in numbered]
+        if lines := grid.numbered:
             grid.notes.append(f"The data rows' numbers count the skipped {listed('line', lines)}.")
     non_data &= set(among)
     for kind, skipped in [

@@ -50,6 +50,9 @@ class Table:
     identifiers: list[str] | None = None
     #: How many rows below the header each row of `X` is, in a spreadsheet.
     places: Indices | None = None
+    #: The same as `places` and `lines`, for each row in `left_out`.
+    left_out_places: Indices | None = None
+    left_out_lines: Indices | None = None
 
 
 def read_table(
@@ -125,12 +128,12 @@ def read_table(
     rows = numbers[complete]
     left_out = np.delete(np.arange(numbers[-1] + 1), rows)
     lines = np.array(response.lines)[complete]
+    left_out_lines = np.array(sorted([*compress(response.lines, ~complete), *grid.numbered]), int)
     unused = [c for c in columns if c not in (response, *flags, *chosen, *values)]
     naming = _identifier(unused, complete, reader)
-    places = np.append(grid.header_line, lines)
-    places -= np.searchsorted(grid.continued, places)
-    where = rows, left_out, notes, lines, *naming, places[1:] - places[0]
-    return Table(X, y, names, response.name, is_outlier, *where)
+    where = rows, left_out, notes, lines, *naming, grid.places(lines)
+    where_left_out = grid.places(left_out_lines), left_out_lines
+    return Table(X, y, names, response.name, is_outlier, *where, *where_left_out)
 
 
 def _identifier(

@@ -109,3 +109,23 @@ def test_day_numbers_get_a_note(save, name, used):
     table = read_table(save(rows), "y")
     assert (name in table.features) == used
     assert "dates" in table.notes[0]
+
+
+@pytest.mark.parametrize("form", ["csv", "xlsx"])
+def test_rows_left_out_have_their_lines_and_places(save, read, form):
+    units, gap = ["m2", "years", "kEUR"], [60, "", 170.2]
+    rows = [["Houses"], HEADER, units, ROWS[0], [], gap, ROWS[1], ["# sold"], *ROWS[2:], [], gap]
+    text = "\n".join(",".join(map(str, row)) for row in rows)
+    table = read(text) if form == "csv" else read_table(save(rows), "y")
+    assert table.left_out.tolist() == [1, 6]
+    assert table.left_out_lines.tolist() == [6, 13]
+    assert table.left_out_places.tolist() == [4, 11]
+    assert table.places.tolist() == [2, 5, 7, 8, 9]
+
+
+def test_places_count_a_skipped_row_with_a_number_and_a_cell_of_two_lines(read):
+    table = read('name,x,y\n"a\nb",1,2\n# a remark\nc,2,5\n\nd,,1\ne,4,4\nf,7,3\n')
+    assert table.left_out.tolist() == [1, 3]
+    assert table.left_out_lines.tolist() == [4, 7]
+    assert table.left_out_places.tolist() == [2, 5]
+    assert table.places.tolist() == [1, 3, 6, 7]
