@@ -1,9 +1,10 @@
 """Which columns become features, and as what numbers."""
 
 import re
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
-from datetime import datetime, timedelta
-from functools import cache
+from datetime import datetime
 
 import numpy as np
 
@@ -30,6 +31,8 @@ _DAY_1970, _DAY_1990, _DAY_2040 = 25_569, 32_874, 51_136
 #: Dates without separators: from 202311 to 20231101093000, and those with the day or month first.
 _YEAR_FIRST = re.compile(r"(18|19|20)\d\d(\d\d){1,5}")
 _OTHER_ORDER = re.compile(r"[0-3]?\d[0-3]\d(19|20)?\d\d|\d\d[01]\d[0-3]\d")
+#: What people write for a date that is not known.
+_SENTINEL = re.compile(r"0|-1|-?9+|99991231")
 
 
 def default_features(
@@ -80,8 +83,8 @@ def _objection(column: Column, numbers: Array, y: Array, columns: list[Column]) 
         return "it looks like a row number", True
     if dated and days:
         return "it looks like dates, saved as a spreadsheet's day numbers", True
-    digits = (f"{number:.15g}" for number in numbers[~np.isnan(numbers)])
-    if _day_numbers(numbers) is not None or (dated and all(map(_OTHER_ORDER.fullmatch, digits))):
+    other_order = dated and _are_dates(numbers, _OTHER_ORDER.fullmatch)
+    if other_order or _are_dates(numbers, _compact_date):
         return "it looks like dates, written without separators", True
     if 2 * gaps.sum() > len(gaps):
         return f"it is blank in {gaps.sum():,} of {len(gaps):,} rows", True
@@ -92,30 +95,34 @@ def _objection(column: Column, numbers: Array, y: Array, columns: list[Column]) 
     return "", False
 
 
-def _day_numbers(numbers: Array) -> Array | None:
-    """Dates such as 20231101 as days since 1970, or None unless every number is such a date."""
+def _are_dates(numbers: Array, is_date: Callable[[str], object]) -> bool:
+    """Whether most of a sample are dates. Sentinels aside, one number or one in ten may not be."""
+    filled = numbers[~np.isnan(numbers)]
+    sample = [f"{number:.15g}" for number in filled[:: 1 + len(filled) // 300]]
+    others = [digits for digits in sample if not is_date(digits)]
+    mistyped = sum(not _SENTINEL.fullmatch(digits) for digits in others)
+    return 2 * len(others) < len(sample) and mistyped <= max(1, len(sample) / 10)
 
-    @cache
-    def day(digits: str) -> float:
-        if digits == "nan":
-            return np.nan
-        if not _YEAR_FIRST.fullmatch(digits):
-            raise ValueError
-        moment = datetime.strptime(digits, "%Y%m%d%H%M%S"[: len(digits) - 2])
-        return (moment - datetime(1970, 1, 1)) / timedelta(days=1)
 
-    try:
-        return np.array([day(f"{number:.15g}") for number in numbers])
-    except ValueError:
-        return None
+def _compact_date(digits: str) -> datetime | None:
+    """The date that digits such as 20231101 stand for, if any."""
+    if _YEAR_FIRST.fullmatch(digits):
+        with suppress(ValueError):
+            return datetime.strptime(digits, "%Y%m%d%H%M%S"[: len(digits) - 2])
+    return None
 
 
 def _dates_as_days(column: Column, numbers: Array, notes: list[str]) -> Array:
     """A feature's numbers. Left as they are, dates would jump by 70 at the end of a month."""
-    if (days := _day_numbers(numbers)) is None:
+    if not _are_dates(numbers, _compact_date):
         return numbers
+    distinct, places = np.unique(numbers, return_inverse=True)
+    dates = np.array([_compact_date(f"{number:.15g}") for number in distinct], "datetime64[s]")
+    days = (dates - np.datetime64("1970-01-01")) / np.timedelta64(1, "D")
     notes.append(f"Read the dates in {column.name!r} as days since 1 January 1970.")
-    return days
+    if others := [f"{number:.15g}" for number in distinct[np.isnan(days) & ~np.isnan(distinct)]]:
+        notes.append(f"Read {quoted(others, 5)} in {column.name!r} as missing: no such date.")
+    return days[places]
 
 
 def chosen_features(

@@ -253,6 +253,21 @@ def test_day_numbers_under_any_name_are_pointed_out(read):
     assert "Used 'sold' as a feature, though it could be dates" in table.notes[0]
 
 
+@pytest.mark.parametrize("others", [[99999999], [20231345], [0, -1, 99999999, 99999999, 2023111]])
+def test_a_few_sentinels_or_slips_do_not_hide_compact_dates(read, others):
+    days = pd.date_range("2023-11-25", periods=12)
+    frame = pd.DataFrame({"x": np.arange(12 + len(others)) % 5}).assign(y=lambda f: f.x**2)
+    for name, form in [("date", "%d%m%Y"), ("sold", "%Y%m%d")]:
+        text = frame.assign(**{name: [*days.strftime(form), *others]}).to_csv(index=False)
+        table = read(text)
+        assert (table.features, len(table.left_out)) == (["x"], 0)
+        assert f"Left out column {name!r}: it looks like dates" in table.notes[0]
+    table = read(text, features=["sold"])
+    assert table.X.ravel().tolist() == (days - pd.Timestamp("1970-01-01")).days.tolist()
+    assert table.left_out.tolist() == list(range(12, len(frame)))
+    assert all(f"'{other}'" in table.notes[1] for other in others)
+
+
 def test_compact_dates_that_are_asked_for_count_days(read):
     days = pd.date_range("2023-12-20", periods=80)
     frame = pd.DataFrame({"sold": days.strftime("%Y%m%d"), "y": np.arange(80) % 7})
@@ -360,6 +375,7 @@ def test_a_doubling_series_has_no_total(read):
             "people",
             [20230109, 19991301, 20010230, 20100505, 19850101, 20200202, 20000101, 19701010],
         ),
+        ("claim", [0, 0, 200001, 0, 0, 0, 190512, 0]),
         ("salary", [45000, 41000, 39000, 48000, 45500, 40000, 42000, 47000]),
     ],
 )
