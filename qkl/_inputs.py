@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from datetime import date
 from decimal import ROUND_CEILING, Context
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -36,8 +37,7 @@ def finite_array(name: str, values: Any, ndim: int) -> Array:
         array = _floats(name, values, read_cells(name, values))
     else:  # Converting a whole frame at once would turn its dates into numbers.
         array = np.empty(values.shape)
-        for j in range(array.shape[1]):
-            column = getattr(values, "iloc", values)[:, j]
+        for j, column in enumerate(_columns(values)):
             array[:, j] = _floats(name, values, np.asarray(column), j)
     if array.ndim != ndim or array.size == 0:
         wanted = "a list of numbers" if ndim == 1 else "a table, one row for each data point"
@@ -48,6 +48,8 @@ def finite_array(name: str, values: Any, ndim: int) -> Array:
 
 def read_cells(name: str, values: Any) -> np.ndarray:
     """`values` as a dense array of whatever they are, numbers or not, with none missing."""
+    if hasattr(values, "collect"):
+        raise InputError(f"{name} is a lazy frame, with no values yet. Pass {name}.collect().")
     rows = _dense(name, values)
     masked = isinstance(rows, list | tuple) and any(map(np.ma.isMaskedArray, rows))
     try:
@@ -80,12 +82,6 @@ def _floats(name: str, values: Any, cells: np.ndarray, *column: int) -> Array:
     """The `cells` of `values`, or of that one column of it, as finite numbers."""
     if column:
         _refuse_missing(name, values, cells, *column)
-    if cells.dtype.kind == "m":
-        warnings.warn(
-            f"{name} holds durations, which are read as counts of their unit, {cells.dtype}. "
-            "To choose the unit, divide them by one, such as np.timedelta64(1, 'h').",
-            stacklevel=2,
-        )
     has_dates = cells.dtype == object and np.datetime64 in map(type, cells.flat)
     if cells.dtype.kind not in "Mc" and not has_dates:  # NumPy would turn these into real numbers.
         with suppress(TypeError, ValueError, OverflowError):
@@ -110,7 +106,36 @@ def _fault(cell: Any) -> str:
             "into 0/1 columns, as pandas.get_dummies does."
         )
     kind = "real, not complex" if np.iscomplexobj(cell) else "a finite number"
+    if not isinstance(cell, Number):
+        return (
+            f"{cell!s:.60}, of type {type(cell).__name__}, and every entry must be a number. "
+            "Turn its column into numbers, or leave the column out."
+        )
     return f"{cell!s:.60}, and every entry must be {kind}. Convert it or drop its row."
+
+
+def reading_notes(name: str, values: Any) -> list[str]:
+    """Warn of each column that was read as numbers but may not mean them. Return the warnings."""
+    notes = []
+    for column in _columns(values):
+        cells, title = np.asarray(column), getattr(column, "name", None)
+        place = name if title in (None, "") else f"Column {str(title)!r} of {name}"
+        is_text = cells.dtype.kind in "OU" and any(isinstance(cell, str) for cell in cells.flat)
+        is_category = str(getattr(column, "dtype", "")) == "category"
+        if cells.dtype.kind == "m":
+            notes.append(
+                f"{place} holds durations, which are read as counts of their unit, {cells.dtype}. "
+                "To choose the unit, divide them by one, such as np.timedelta64(1, 'h')."
+            )
+        elif (is_text or is_category) and not np.isin(cells.astype(float), (0, 1)).all():
+            notes.append(
+                f"{place} holds {'categories' if is_category else 'text'}, read as numbers. If "
+                "they are amounts, convert them to floats. If they are codes, leave them out or "
+                "turn them into 0/1 columns, as pandas.get_dummies does."
+            )
+    for note in notes:
+        warnings.warn(note, stacklevel=3)
+    return notes
 
 
 def _cell_name(name: str, values: Any, place: Any) -> str:
@@ -132,9 +157,36 @@ def column_names(values: Any) -> list[str] | None:
     return list(map(str, values.columns)) if is_frame else None
 
 
+def _columns(values: Any) -> list[Any]:
+    """The columns of a frame. Anything else has one type throughout, and counts as one column."""
+    if (names := column_names(values)) is None:
+        return [values]
+    return [getattr(values, "iloc", values)[:, j] for j in range(len(names))]
+
+
+def column_types(values: Any) -> list[np.dtype]:
+    """The NumPy type of each column of a frame, or the one type of anything else."""
+    return [np.asarray(column).dtype for column in _columns(values)]
+
+
+def as_series(values: Any) -> Any:
+    """A frame of one column as that column, and anything else as it is."""
+    return columns[0] if len(columns := _columns(values)) == 1 else values
+
+
 def row_labels(values: Any) -> np.ndarray | None:
     """The index of a pandas frame or series, and None for anything else."""
-    return np.array(values.index) if hasattr(values, "iloc") else None
+    if not hasattr(values, "iloc"):
+        return None
+    labels = np.array(values.index)
+    return np.frompyfunc(_plain, 1, 1)(labels) if labels.dtype == object else labels
+
+
+def _plain(label: Any) -> Any:
+    """The label with pandas' own types as text, so that its pickle opens without pandas."""
+    if isinstance(label, tuple):
+        return tuple(map(_plain, label))
+    return str(label) if type(label).__module__.startswith("pandas") else label
 
 
 def check_pairing(name: str, labels: Any, other: str, expected: Any) -> list[str]:

@@ -172,7 +172,7 @@ def as_dataset(source: Problem | Dataset) -> Dataset:
 
 
 def _outlier_mask(outliers: Any, problem: Problem) -> np.ndarray:
-    m, labels = problem.m, problem.row_labels
+    m, labels = problem.m, problem._index
     if hasattr(outliers, "get_loc") and labels is not None and labels.tolist() != list(range(m)):
         raise InputError(
             "outliers is an index, whose labels are not the positions of the rows of D. "

@@ -9,10 +9,13 @@ from scipy import special
 from qkl._inputs import (
     Array,
     InputError,
+    as_series,
     check_pairing,
     column_names,
+    column_types,
     finite_array,
     read_cells,
+    reading_notes,
     row_labels,
 )
 from qkl.fit import fit
@@ -33,6 +36,23 @@ except ImportError as error:
 __all__ = ["QkLClassifier", "QkLRegressor"]
 
 
+def _check_indexes(X: ArrayLike, **series: Any) -> list[str]:
+    """Check that each series can be paired with X by position. Return any notes."""
+    notes = []
+    for name, values in series.items():
+        notes += check_pairing(name, row_labels(values), "X", row_labels(X))
+    return notes
+
+
+def _in_fitted_units(values: Array, types: list[np.dtype], fitted: list[np.dtype]) -> Array:
+    """`values`, with any durations counted in the units that they had in `fit`."""
+    factors = [
+        np.ones((), new) / np.ones((), old) if new.kind == old.kind == "m" else 1
+        for new, old in np.broadcast(np.array(types), np.array(fitted))
+    ]
+    return values if set(factors) == {1} else values * np.array(factors, float)
+
+
 class _LinearEstimator(BaseEstimator):
     q: float | None
     fit_intercept: bool
@@ -40,6 +60,7 @@ class _LinearEstimator(BaseEstimator):
     coef_: Array
     intercept_: Any
     _column_names: list[str] | None = None
+    _column_types: list[np.dtype] | None = None
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -54,16 +75,21 @@ class _LinearEstimator(BaseEstimator):
             cells = finite_array("X", X, ndim=2)
         features = check_array(cells, estimator=self, input_name="X")
         validate_data(self, X, reset=reset, skip_check_array=True)
+        types = column_types(X)
         if reset:
-            self._column_names = names
+            self._column_names, self._column_types = names, types
+            self.notes_ = reading_notes("X", X)
         elif names and self._column_names and names != self._column_names:
             # scikit-learn compares only names that are strings.
             raise InputError(f"X has the columns {names}. Pass {self._column_names}, as in fit.")
-        return features
+        fitted = self._column_types or types
+        if [t.kind for t in types] != [t.kind for t in fitted]:
+            reading_notes("X", X)
+        return _in_fitted_units(features, types, fitted)
 
     def _read_both(self, X: ArrayLike, y: ArrayLike, **options: Any) -> tuple[Array, np.ndarray]:
-        features = self._read(X, reset=True)
-        self.notes_ = check_pairing("y", row_labels(y), "X", row_labels(X))
+        features, y = self._read(X, reset=True), as_series(y)
+        self.notes_ += _check_indexes(X, y=y)
         if y is not None:  # scikit-learn has its own words for that.
             is_numeric = options.get("y_numeric") and read_cells("y", y).ndim == 1
             y = finite_array("y", y, ndim=1) if is_numeric else read_cells("y", y)
@@ -108,6 +134,8 @@ class QkLRegressor(RegressorMixin, _LinearEstimator):
     (array([21.]), array([6]))
     """
 
+    _response_types: list[np.dtype] | None = None
+
     def __init__(
         self, q: float | None = None, *, fit_intercept: bool = True, random_state: Any = 0
     ) -> None:
@@ -115,14 +143,23 @@ class QkLRegressor(RegressorMixin, _LinearEstimator):
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Fit the rows of X to y."""
-        features, y = self._read_both(X, y, y_numeric=True, ensure_min_samples=2)
-        x = self._solve(LeastSquares(self._design(features), y))
+        features, response = self._read_both(X, y, y_numeric=True, ensure_min_samples=2)
+        self.notes_ += reading_notes("y", y)
+        self._response_types = column_types(y)
+        x = self._solve(LeastSquares(self._design(features), response))
         self.coef_, self.intercept_ = self._split(x)
         return self
 
     def predict(self, X: ArrayLike) -> Array:
         """The fitted response of each row."""
         return self._scores(X)
+
+    def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """R² over all the rows given, outliers included."""
+        _check_indexes(X, y=y, sample_weight=sample_weight)
+        if self._response_types and (types := column_types(y))[0].kind == "m":
+            y = _in_fitted_units(finite_array("y", as_series(y), 1), types, self._response_types)
+        return float(super().score(X, y, sample_weight))
 
 
 class QkLClassifier(ClassifierMixin, _LinearEstimator):
@@ -132,11 +169,12 @@ class QkLClassifier(ClassifierMixin, _LinearEstimator):
         q: A share of the labels that you trust. By default it is found from the data.
         loss: "logistic" or "hinge".
         lam: The ridge weight. It acts on standardised features, so their units do not matter.
+            0 turns the penalty off.
         fit_intercept: Whether the model has a constant term.
         random_state: Fixes the starts and the runs.
 
     Fitting sets `classes_`, `coef_` and `intercept_` (in the features' own units), `outliers_`
-    (the flagged row numbers) and `notes_`.
+    (the flagged row numbers), `notes_` and `doubt_`.
 
     >>> labels = ["high" if t >= 20 or t == 3 else "low" for t in range(40)]
     >>> model = QkLClassifier().fit([[t] for t in range(40)], labels)
@@ -193,6 +231,11 @@ class QkLClassifier(ClassifierMixin, _LinearEstimator):
         """The label of each row."""
         positive = self._scores(X) > 0
         return self.classes_[positive.astype(int)]
+
+    def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """The share of the labels in y that are predicted."""
+        _check_indexes(X, y=y, sample_weight=sample_weight)
+        return float(super().score(X, y, sample_weight))
 
     @available_if(lambda self: self.loss == "logistic")
     def predict_proba(self, X: ArrayLike) -> Array:

@@ -13,12 +13,14 @@ from qkl._inputs import (
     Array,
     Indices,
     InputError,
+    as_series,
     check_pairing,
     column_names,
     finite_array,
     freeze,
     positive,
     read_cells,
+    reading_notes,
     row_labels,
     whole_number,
 )
@@ -52,8 +54,10 @@ class Problem(ABC):
     L: Array | None = None
     #: What notes, errors and reports call the parameters. A data frame's columns set it.
     column_names: Sequence[str] | None = None
-    #: The index of the pandas data that it was made from, against which later series are checked.
+    #: What reports call the rows. A pandas index sets it, unless that is just 0, …, m − 1.
     row_labels: np.ndarray | None = None
+    #: That index, even if it just counts the rows. Later series are checked against it.
+    _index: np.ndarray | None = None
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(m={self.m}, n={self.n})"
@@ -177,6 +181,7 @@ class LinearModel(Problem):
     recorded: tuple[Array, Array] | None = None
 
     def __init__(self, D: ArrayLike, y: ArrayLike, y_name: str) -> None:
+        y = as_series(y)
         vars(self).update(D=finite_array("D", D, ndim=2), y=self._read_response(y_name, y))
         self.m, self.n = self.D.shape
         if len(self.y) != self.m:
@@ -191,18 +196,22 @@ class LinearModel(Problem):
         return finite_array(name, y, ndim=1)
 
     def _take_labels(self, name: str, values: Any) -> None:
-        """Keep a frame's column names and the first index given, and check any later index."""
+        """Keep a frame's column names and the first index given, and note what may be misread."""
         if names := column_names(values):
             self.column_names = names
-        if self.row_labels is None:
-            self.row_labels = row_labels(values)
-        elif notes := check_pairing(name, row_labels(values), "D", self.row_labels):
-            self.input_notes = notes
+        labels = row_labels(values)
+        notes = check_pairing(name, labels, "D", self._index)
+        if name == "D" or not isinstance(self, Classifier):  # Labels need not be numbers.
+            notes += reading_notes(name, values)
+        self.input_notes = list(dict.fromkeys([*self.input_notes, *notes]))
+        if self._index is None and labels is not None:
+            self._index = labels
+            self.row_labels = None if np.array_equal(labels, np.arange(self.m)) else labels
 
     def __setattr__(self, name: str, value: Any) -> None:
         """New data is checked, and the constants that come from it are worked out again."""
         if name in ("D", "y") and name in vars(self):
-            shape, given = vars(self)[name].shape, value
+            shape, given = vars(self)[name].shape, as_series(value) if name == "y" else value
             if (value := finite_array(name, given, len(shape))).shape != shape:
                 raise InputError(
                     f"The new {name} has shape {value.shape}, in place of {shape}. "

@@ -3,7 +3,7 @@
 import pickle
 import subprocess
 import sys
-from datetime import date, timedelta
+from datetime import date, time, timedelta
 from decimal import Decimal
 
 import numpy as np
@@ -171,3 +171,82 @@ def test_other_kinds_of_number_are_read_as_their_values():
 def test_neither_library_is_needed():
     code = "import sys; sys.modules.update(pandas=None, polars=None); import qkl; "
     subprocess.run([sys.executable, "-c", code + "qkl.LeastSquares([[1]], [2])"], check=True)
+
+
+@pytest.mark.parametrize(("model", "target"), [(QkLRegressor(), y), (QkLClassifier(), y > 1)])
+def test_a_score_checks_the_indexes(model, target):
+    assert model.fit(D, target).score(D, target) > 0.9
+    for arguments in [(target[::-1],), (target, y.abs()[::-1])]:
+        with pytest.raises(qkl.InputError, match="different orders"):
+            model.score(D, *arguments)
+
+
+def test_durations_are_counted_in_the_units_of_the_fit():
+    waits = np.arange(30).astype("timedelta64[s]")
+    X, response = D[["rain"]].assign(wait=waits), 2 * waits
+    with pytest.warns(UserWarning, match="durations"):
+        model = QkLRegressor().fit(X, response)
+    assert "Column 'wait' of X holds durations" in model.notes_[0]
+    finer = X.astype({"wait": "timedelta64[ns]"})
+    for form in (X, finer, pl.DataFrame({c: finer[c].to_numpy() for c in X})):
+        assert model.predict(form) == pytest.approx(2 * np.arange(30), abs=1e-9)
+    assert model.score(finer, response.astype("timedelta64[ms]")) == pytest.approx(1)
+    with pytest.warns(UserWarning, match="'wait' of X holds durations"):
+        QkLRegressor().fit(X.assign(wait=range(30)), y).predict(X)
+
+
+CODES = ["02139", "10027", "94305"] * 10
+
+
+@takers
+@pytest.mark.parametrize(
+    "frame",
+    [
+        D.assign(zip=CODES),
+        D.assign(zip=pd.Categorical([10, 20, 5] * 10)),
+        pl.DataFrame({"rain": D.rain.to_numpy(), "zip": CODES}),
+    ],
+)
+def test_codes_that_are_read_as_numbers_say_so(take, frame):
+    with pytest.warns(UserWarning, match="Column 'zip' .* read as numbers") as caught:
+        taken = take(frame, y)
+    notes = taken.input_notes if isinstance(taken, qkl.Problem) else taken.notes_
+    assert [str(warning.message) for warning in caught] == notes[:1]
+
+
+@pytest.mark.filterwarnings("error")
+def test_labels_and_indicators_may_be_text_or_categories():
+    frame = D.assign(wet=pd.Categorical([0, 1] * 15))
+    assert not qkl.Logistic(frame, pd.Categorical(["1", "2"] * 15)).input_notes
+
+
+@takers
+def test_what_is_no_number_gets_a_remedy_that_works(take):
+    for column in (pd.period_range("2024", periods=30), pd.interval_range(0, 30), time(9)):
+        with pytest.raises(qkl.InputError, match=r"'when'.*leave the column out"):
+            take(D.assign(when=column), y)
+    with pytest.raises(qkl.InputError, match=r"\.collect\(\)"):
+        take(pl.LazyFrame(D.to_dict("list")), y)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("frame", [y.to_frame(), pl.DataFrame({"crop": y.to_numpy()})])
+def test_a_response_may_be_a_frame_of_one_column(frame):
+    problem = qkl.LeastSquares(D, frame)
+    assert np.array_equal(problem.y, y) and problem.column_names == list(D)
+    assert np.array_equal(qkl.Logistic(D, frame > 1).y > 0, y > 1)
+    assert QkLRegressor().fit(D, frame).score(D, frame) > 0.99
+
+
+def test_row_labels_are_kept_unless_they_are_the_positions():
+    X, response = D.reset_index(drop=True), y.reset_index(drop=True)
+    assert qkl.LeastSquares(X[2:], response[2:]).row_labels.tolist() == list(range(2, 30))
+    assert qkl.LeastSquares(D.to_numpy(), y).row_labels.tolist() == list(D.index)
+    counted = qkl.LeastSquares(X, response)
+    assert counted.row_labels is None
+    with pytest.raises(qkl.InputError, match="different orders"):
+        qkl.Dataset(counted, (response > 4)[::-1])
+    days = pd.date_range("2024-01-01", periods=30, tz="UTC")
+    for index in (days, pd.MultiIndex.from_arrays([D.index, days])):
+        stored = pickle.dumps(qkl.LeastSquares(D.set_axis(index), y.to_numpy()))
+        assert b"pandas" not in stored and "2024-01-02" in str(pickle.loads(stored).row_labels[1])

@@ -1,12 +1,14 @@
 """The fit for the logistic and hinge losses, where an outlier is a flipped label."""
 
 from collections.abc import Iterator
+from copy import copy
 
 import numpy as np
 
-from qkl._inputs import Array, InputError
+from qkl._inputs import Array
 from qkl._linalg import Scaling, capped
 from qkl._solvers import hinge_minimiser, least_squares, logistic_minimiser
+from qkl.fit.doubts import separation_doubt
 from qkl.fit.label_noise import (
     UNCLEAR,
     flips_beat_overlap,
@@ -47,6 +49,8 @@ _OFF_CENTRE = 100
 _FAR, _JUMP = 10, 3
 #: Outlying cells are harmful if they cost the other rows more than this in total loss.
 _HARM = 2.0
+#: Trimming tends to leave separable rows, so with lam = 0 the search for flags uses this instead.
+_SEARCH_LAM = 1e-3
 
 #: A row with a larger margin has no loss. Derived: exp(−40) is below rounding.
 _LOSSLESS_MARGIN = 40
@@ -85,16 +89,15 @@ def fit_classifier(
     problem: Classifier, h: int | None, rng: np.random.Generator, notes: list[str]
 ) -> Estimate:
     """Fit and flag, keeping at least h rows, or half of them if h is None."""
-    m = problem.m
+    m, given = problem.m, problem
     refuse_overflow(problem)
     if problem.lam == 0 and h != m:
-        raise InputError(
-            "lam = 0 leaves the trimmed loss without a minimiser as soon as the rows kept are "
-            "separable, which trimming tends to make them. Use lam above 0, such as 1."
-        )
+        problem = copy(given)
+        problem.lam = _SEARCH_LAM
     pilot = pilot_rows(m, problem.n, rng)
     scaling = Scaling(problem.D, problem.D[pilot])
-    if len(far := np.flatnonzero(np.abs(scaling.centre) > _OFF_CENTRE * scaling.scale)):
+    far = np.flatnonzero(np.abs(scaling.centre) > _OFF_CENTRE * scaling.scale)
+    if len(far) and given.lam:
         notes.append(
             f"C{problem.describe(far.tolist())[1:]} lie far from 0, and the ridge term penalises "
             "the large intercept that using them would take. Centre them to give them their "
@@ -121,11 +124,13 @@ def fit_classifier(
     if flagged > m - fewest:
         kept = smallest(np.where(kept, -np.inf, -problem.margins(x)), fewest)
     notes.extend(_one_class_note(problem, sound & ~kept))
+    whole.problem = given
     x = whole.refit(kept, x, exact=True)
     start = x if h in (None, m) else trimmed
     x_trimmed = whole.keeping(h or int(kept.sum())).concentrate(start, _LAST_STEPS, _RTOL)[1]
     too_many = flagged > m - fewest + np.sqrt(flagged)  # by a standard error of the count
-    return Estimate(x, kept, x_trimmed, flagged if too_many else 0)
+    doubt = separation_doubt(given, np.flatnonzero(~kept))
+    return Estimate(x, kept, x_trimmed, flagged if too_many else 0, doubt)
 
 
 def _lost_classes(problem: Classifier, x: Array) -> list[object]:

@@ -4,12 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import optimize
 
 from qkl._inputs import Array
+from qkl._linalg import Scaling, row_lengths
 from qkl._solvers import least_squares
 from qkl.fit.noise_model import FEWEST_TIES, MOST_TIED_SHARE
 from qkl.fit.trimming import PILOT_ROWS, Mask
-from qkl.problems import Classifier, LinearModel, Problem, has_squared_loss
+from qkl.problems import Classifier, LinearModel, Problem, built_in, has_squared_loss
 
 #: A yes/no response may have one stray value for every 4 rows of its rarer one, and is in doubt
 #: if it loses one in as many of those rows to the flags. Chosen.
@@ -20,6 +22,48 @@ _FEWEST_ROWS, _ENOUGH_ROWS = 3, 10
 _INTERCEPT_T = 4
 #: A smaller residual, on a column of ones or relative to the response, is rounding. Guard.
 _ROUNDING = 1e-7
+#: Under this lam, separable classes are in doubt. Chosen.
+_TINY_LAM = 0.01
+#: A smaller margin, for a row of length 1, is within a linear program's tolerance. Guard.
+_LEAST_MARGIN = 1e-5
+
+
+def model_doubt(problem: Problem, outliers: ArrayLike = ()) -> str | None:
+    """Why the fit to all rows but the given `outliers` should not be trusted, if that is so."""
+    return yes_no_doubt(problem, outliers) or separation_doubt(problem, outliers)
+
+
+def separation_doubt(problem: Problem, outliers: ArrayLike) -> str | None:
+    """A doubt if the other rows' classes are separable, and there is next to no penalty."""
+    if not (isinstance(problem, Classifier) and built_in(problem) and problem.lam < _TINY_LAM):
+        return None
+    D, y = (np.delete(a, np.asarray(outliers, np.intp), axis=0) for a in (problem.D, problem.y))
+    if not _is_separable(y[:, None] * Scaling(D, D).apply(D)):
+        return None
+    return (
+        "The classes of the rows kept are separable, wholly or in part, so the penalty alone sets "
+        f"the size of the coefficients, and at lam = {problem.lam:g} that size is arbitrary. "
+        "Use a larger lam, such as 1."
+    )
+
+
+def _is_separable(signed: Array) -> bool:
+    """Whether some x gives a row a positive margin, and no row a negative one.
+
+    A linear program maximises the sum of the margins. To keep it small, a row becomes one of its
+    constraints only when a solution has put that row among the most negative.
+    """
+    Z = signed / row_lengths(signed)[:, None]
+    held = np.zeros(len(Z), dtype=bool)
+    while True:
+        x = optimize.linprog(-Z.sum(axis=0), -Z[held], np.zeros(held.sum()), bounds=(-1, 1)).x
+        if x is None:  # The solver gave up, which shows nothing.
+            return False
+        margins = Z @ x
+        wrong = np.flatnonzero(~held & (margins < -_ROUNDING))
+        if not len(wrong):
+            return bool(margins.max() > _LEAST_MARGIN)
+        held[wrong[np.argsort(margins[wrong])[: 10 * len(x)]]] = True
 
 
 def yes_no_doubt(

@@ -4,10 +4,11 @@ import pickle
 
 import numpy as np
 import pytest
+from sklearn.linear_model import LogisticRegression
 
 import qkl
-from qkl.estimators import QkLRegressor
-from qkl.fit.doubts import yes_no_doubt
+from qkl.estimators import QkLClassifier, QkLRegressor
+from qkl.fit.doubts import model_doubt, yes_no_doubt
 
 
 def design(m, n, seed=0):
@@ -28,7 +29,7 @@ def test_a_rare_yes_is_sent_to_the_logistic_loss(codes, m):
     score = D[:, 1] + noise
     y = np.where(score > np.quantile(score, 0.94), *codes[::-1])
     y[0] = 9  # a slip of the keyboard
-    for doubt in (fit(D, y).doubt, yes_no_doubt(qkl.LeastSquares(D, y), [0])):
+    for doubt in (fit(D, y).doubt, model_doubt(qkl.LeastSquares(D, y), [0])):
         assert "--loss logistic" in doubt and "qkl.Logistic" in doubt
     assert "logistic" in QkLRegressor().fit(D[:, 1:], y).doubt_
 
@@ -99,3 +100,46 @@ def test_a_fit_that_was_pickled_without_a_doubt_has_none():
     result = fit(*design(30, 2))
     del vars(result)["doubt"]
     assert pickle.loads(pickle.dumps(result)).doubt is None
+
+
+def test_no_penalty_gives_the_maximum_likelihood_fit():
+    D, noise = design(120, 3)
+    labels = D[:, 1] + noise > 0
+    problem = qkl.Logistic(D, labels, lam=0)
+    result, model = qkl.fit(problem), QkLClassifier(lam=0).fit(D[:, 1:], labels)
+    expected = LogisticRegression(C=1e12, fit_intercept=False, tol=1e-10).fit(D, labels).coef_[0]
+    assert result.x == pytest.approx(expected, abs=1e-5) and result.doubt is None
+    assert [*model.intercept_, *model.coef_[0]] == pytest.approx(expected, abs=1e-5)
+    assert problem.lam == problem.ridge == 0
+
+
+@pytest.mark.parametrize("loss", [qkl.Logistic, qkl.Hinge])
+@pytest.mark.parametrize("lam", [0, 1e-9, 1])
+def test_separable_classes_are_in_doubt_without_a_real_penalty(loss, lam):
+    D, _ = design(120, 3)
+    labels = D[:, 1] > 0
+    D[:, 1] += np.where(labels, 2, -2)
+    labels[:4] ^= True
+    problem = loss(D, labels, lam)
+    result = qkl.fit(problem)
+    assert result.outliers.tolist() == [0, 1, 2, 3]
+    assert result.doubt == model_doubt(problem, range(4))
+    assert result.doubt is None if lam == 1 else "separable" in result.doubt
+    assert model_doubt(problem) is None
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_one_feature_separates_when_the_classes_ranges_at_most_touch(seed):
+    rng = np.random.default_rng(seed)
+    low, high = rng.integers(0, 6, 8), rng.integers(4, 10, 8)
+    t = 2000 + np.concatenate([low, high]) * 10.0 ** rng.integers(-6, 6)
+    problem = qkl.Logistic(np.column_stack([np.ones(16), t, t]), np.arange(16) >= 8, lam=0)
+    assert bool(model_doubt(problem)) == (low.max() <= high.min())
+
+
+def test_a_rare_category_of_one_class_separates():
+    D, noise = design(5000, 3)
+    rare = np.isin(np.arange(5000), np.flatnonzero(noise > 0)[-2:])
+    assert "separable" in model_doubt(qkl.Logistic(np.column_stack([D, rare]), noise > 0, lam=0))
+    rare[noise.argmin()] = True
+    assert model_doubt(qkl.Logistic(np.column_stack([D, rare]), noise > 0, lam=0)) is None

@@ -175,7 +175,6 @@ def test_too_high_a_q_is_noted():
         (lambda: fit(*regression(), q=75), "q = 75"),
         (lambda: fit(*regression(), seed=-1), "seed = -1"),
         (lambda: qkl.fit(qkl.datasets.polynomial()), "is a Dataset"),
-        (lambda: qkl.fit(qkl.datasets.logistic(lam=0).problem), "lam = 0"),
     ],
 )
 def test_bad_input_is_named(call, message):
