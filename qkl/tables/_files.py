@@ -45,6 +45,7 @@ def read_grid(path: Path, names: list[str], encoding: str | None, sheet: str | N
     if sheet is not None:
         raise InputError(f"{path.name} is text, and has no sheet {sheet!r}. Leave out --sheet.")
     text, notes = _decode(raw, names, encoding)
+    del raw  # the cells need its memory
     if "\0" in text:
         raise InputError(
             f"{path.name} holds NUL bytes, so it is not text as read. "

@@ -3,7 +3,8 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from array import array
+from collections.abc import Iterable, MutableSequence, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -26,7 +27,8 @@ class Grid:
 
     rows: list[list[str]] = field(default_factory=list)
     #: Where each row is in the file, counted from 1 as an editor or a spreadsheet shows it.
-    lines: list[int] = field(default_factory=list)
+    #: A list's integers would lie among the cells in memory, and keep it from being given back.
+    lines: MutableSequence[int] = field(default_factory=lambda: array("q"))
     #: Each row's length with its blank cells.
     widths: list[int] = field(default_factory=list)
     #: None for a workbook.
@@ -74,8 +76,8 @@ class Grid:
 @dataclass(frozen=True, eq=False)
 class Column:
     name: str
-    cells: tuple[str, ...]
-    lines: list[int]
+    cells: list[str]
+    lines: Sequence[int]
     #: The number of each cell's data row.
     rows: Sequence[int]
     #: False if the header's cell is blank, and the name is made up.

@@ -1,6 +1,7 @@
 """From rows of cells to named columns: which of the rows under the header are data."""
 
 import re
+from array import array
 from collections.abc import Sequence
 from itertools import pairwise, zip_longest
 
@@ -44,7 +45,8 @@ def split_columns(
         kept = [i for row, i in enumerate(body) if row not in summaries]
         body = _without_footer(grid, kept, numeric) or kept
 
-    among = sorted(set(range(first + 1, body[-1])).difference(body))
+    skipped = np.delete(np.arange(len(grid.rows)), body).tolist()
+    among = [i for i in skipped if first < i < body[-1]]
     if summaries or among:
         # A skipped row still counts in the rows' numbering, unless it has text in a numeric column
         # that the model uses.
@@ -59,11 +61,11 @@ def split_columns(
         if lines := grid.numbered:
             grid.notes.append(f"The data rows' numbers count the skipped {listed('line', lines)}.")
     non_data &= set(among)
-    for kind, skipped in [
+    for kind, indices in [
         ("comments or repeated headers", non_data),
-        ("remarks, totals or other summaries", set(below) - non_data - set(body)),
+        ("remarks, totals or other summaries", {i for i in skipped if i >= start} - non_data),
     ]:
-        if lines := [grid.lines[i] for i in sorted(skipped)]:
+        if lines := [grid.lines[i] for i in sorted(indices)]:
             grid.notes.append(f"Skipped {kind} on {listed('line', lines)}.")
     if grid.lines[body[-1]] - grid.lines[body[0]] > columns[0].rows[-1] - columns[0].rows[0]:
         grid.notes.append("Data rows are counted from 0, without blank lines or lines of text.")
@@ -174,10 +176,11 @@ def _splits_a_number(grid: Grid, rows: list[list[str]]) -> bool:
 
 
 def _columns(grid: Grid, header: list[str], body: list[int], rows: Sequence[int]) -> list[Column]:
-    lines, columns = [grid.lines[i] for i in body], []
-    for j, cells in enumerate(zip_longest(header, *(grid.rows[i] for i in body), fillvalue="")):
-        name = " ".join(cells[0].split())
+    lines, columns = array("q", (grid.lines[i] for i in body)), []
+    transposed = zip_longest(header, *(grid.rows[i] for i in body), fillvalue="")
+    for j, cells in enumerate(map(list, transposed)):
+        name = " ".join(cells.pop(0).split())
         if name or any(map(str.strip, cells)):
             title, unsaved = name or f"column {j + 1}", j in grid.unsaved
-            columns.append(Column(title, cells[1:], lines, rows, bool(name), unsaved))
+            columns.append(Column(title, cells, lines, rows, bool(name), unsaved))
     return columns

@@ -177,7 +177,7 @@ def is_placeholder(cell: str) -> bool:
 
 def _likely_marks(column: Column) -> str:
     """The decimal marks worth reading a whole column with, judged from a sample of its cells."""
-    if not re.search("[.,]", "".join(column.cells)):
+    if not any("." in cell or "," in cell for cell in column.cells):
         return "."
     sample = replace(column, cells=column.cells[:: 1 + len(column.cells) // 500])
     point, comma = (len(_read(sample, mark).unparsed) for mark in ".,")
@@ -186,8 +186,11 @@ def _likely_marks(column: Column) -> str:
     return "." if point <= comma else ","
 
 
-def _read_plainly(cells: tuple[str, ...], mark: str) -> Array:
+def _read_plainly(cells: list[str], mark: str) -> Array:
     """The fast path, for cells without units. Any other cell raises ValueError."""
+    if mark == "." and "_" not in "".join(cells):
+        with suppress(ValueError):  # most columns have no blank and no separator
+            return np.fromiter(map(float, cells), float)
     filled = [cell.strip().lower() not in MISSING for cell in cells]
     present = list(compress(cells, filled))
     text = "\0".join(present)

@@ -159,7 +159,9 @@ def _subtotals(values: Array, rows: Indices, doubtful: set[int]) -> set[int]:
     """
     v, matches, misses = values[rows, :20], [], 0
     low, middle, high = np.nanquantile(sample := v[:: 1 + len(v) // 2000], [0.25, 0.5, 0.75], 0)
-    size = np.nansum(np.abs(v - middle) / np.where(high > low, high - low, np.inf), axis=1)
+    spread = np.where(high > low, high - low, np.inf)
+    blocks = np.array_split(v, 20)  # to keep the working copies small
+    size = np.concatenate([np.nansum(np.abs(block - middle) / spread, axis=1) for block in blocks])
     for i in map(int, np.argsort(-size)):
         if (misses := misses + 1) > _MOST_MISSES:
             break
@@ -194,10 +196,12 @@ def _grand_summaries(values: Array, rows: Indices, doubtful: set[int]) -> set[in
 
     A sum is enough. A mean needs another statistic beside it, or is only added to `doubtful`.
     """
-    splits = [(rows[:i], rows[i:]) for i in range(max(len(rows) - _LAST_ROWS, 5), len(rows))]
-    for body, ends in [*splits, (rows[1:], rows[:1])] if splits else []:
-        v, shown = values[body], values[ends[0]]
-        hits, mean = _adds_up(shown, np.nansum(v, 0)), np.nanmean(v, 0)
+    table = values[rows]
+    splits = [(table[:i], rows[i:]) for i in range(max(len(rows) - _LAST_ROWS, 5), len(rows))]
+    for v, ends in [*splits, (table[1:], rows[:1])] if splits else []:
+        shown, filled = values[ends[0]], ~np.isnan(v)
+        sums = v.sum(0, where=filled)  # np.nansum would copy the table
+        hits, mean = _adds_up(shown, sums), sums / filled.sum(0)
         total = hits.sum() > 1 and _far_exceeds(shown, v, hits)
         means = {  # In two columns or more, the match must be within a tenth of the spread.
             row

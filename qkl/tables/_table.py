@@ -1,8 +1,10 @@
 """`read_table`: which columns and rows of a file become the data, and the notes that say so."""
 
+import gc
 import os
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import chain, compress
 from pathlib import Path
@@ -55,6 +57,19 @@ class Table:
     left_out_lines: Indices | None = None
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Rows form no cycles, but the garbage collector would search them all again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_collector_paused()
 def read_table(
     path: str | os.PathLike[str],
     target: str,
@@ -123,14 +138,18 @@ def read_table(
     y = y[complete]
     if labels:
         y = _two_labels(response, y, classes)
+    unused = [c for c in columns if c not in (response, *flags, *chosen, *values)]
+    naming = _identifier(unused, complete, reader)
+    # The text takes most of the memory, so it goes before the numbers are copied.
+    grid.rows.clear()
+    for column in columns:
+        column.cells.clear()
     names, X = independent_columns({c: v[complete] for c, v in values.items()}, labels, notes)
     is_outlier = marks[flags[0]][complete] == 1 if flags else None
     rows = numbers[complete]
     left_out = np.delete(np.arange(numbers[-1] + 1), rows)
     lines = np.array(response.lines)[complete]
     left_out_lines = np.array(sorted([*compress(response.lines, ~complete), *grid.numbered]), int)
-    unused = [c for c in columns if c not in (response, *flags, *chosen, *values)]
-    naming = _identifier(unused, complete, reader)
     where = rows, left_out, notes, lines, *naming, grid.places(lines)
     where_left_out = grid.places(left_out_lines), left_out_lines
     return Table(X, y, names, response.name, is_outlier, *where, *where_left_out)

@@ -1,3 +1,4 @@
+import gc
 import tracemalloc
 
 import pytest
@@ -34,3 +35,16 @@ def test_a_table_just_over_the_limit_is_refused_before_its_cells_are_made(read):
     finally:
         tracemalloc.stop()
     assert peak < 600e6  # the buffer for the largest file, where the cells would take 1.9 GB
+
+
+@pytest.mark.parametrize("enabled", [False, True])
+def test_the_garbage_collector_is_left_as_it_was_found(read, enabled):
+    (gc.enable if enabled else gc.disable)()
+    try:
+        read("x,y\n1,2\n2,5\n4,4\n")
+        assert gc.isenabled() == enabled
+        with pytest.raises(qkl.InputError, match="empty"):
+            read("")
+        assert gc.isenabled() == enabled
+    finally:
+        gc.enable()
