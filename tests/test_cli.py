@@ -178,7 +178,7 @@ def flags_of(path, monkeypatch, *options):
 
 def test_the_flags_come_first_and_can_be_pasted_beside_the_table(table, tmp_path, monkeypatch):
     table["remark"] = ["two\nlines", *[""] * 39]
-    table.loc[[1, 10, 39], "a"] = np.nan
+    table.loc[[1, 18, 39], "a"] = np.nan
     text = table.to_csv(index=False, lineterminator="\n").split("\n")
     (path := tmp_path / "table.csv").write_text("\n".join([*text[:20], "", *text[20:]]))
     assert len(flags_of(path, monkeypatch)) == 1 + 37
@@ -189,7 +189,7 @@ def test_the_flags_come_first_and_can_be_pasted_beside_the_table(table, tmp_path
         if row and row[0]:
             assert float(flag[header.index("observed")]) == pytest.approx(float(row[2]))
         else:
-            assert not any(flag[1:])
+            assert not any(flag[2:]) and bool(flag) == bool(row)
 
 
 def test_flags_that_cannot_be_written_do_not_cost_the_page(foreign, tmp_path, capsys):

@@ -21,7 +21,7 @@ from qkl._inputs import (
 )
 from qkl.datasets import Dataset, table_path
 from qkl.fit import fit
-from qkl.fit.doubts import yes_no_doubt
+from qkl.fit.doubts import model_doubt
 from qkl.problems import Problem, built_in, polished
 from qkl.report.advice import measure
 from qkl.report.proofs.bound_runs import runs_for
@@ -116,7 +116,7 @@ def _check(
         data, notes, doubt = _fitted(data, q, seed)
         on_fit(data)
         bar.update()
-        survey = Survey(data, _start(data, x0, notes), accuracy, k, q, eta)
+        survey = Survey(data, _start(data, x0, [] if doubt else notes), accuracy, k, q, eta)
         notes += _rounded_quantile(k, q)
         bar.set_description("Trying settings", refresh=False)
         measurement = measure(survey, seed)
@@ -154,7 +154,7 @@ def _check(
 def _fitted(data: Dataset | Problem, q: Any, seed: int) -> tuple[Dataset, list[str], str | None]:
     """The dataset, with its outliers estimated if need be; the notes on it; and any doubt."""
     if isinstance(data, Dataset):
-        doubt = yes_no_doubt(data.problem, data.outliers)
+        doubt = model_doubt(data.problem, data.outliers)
         notes = [doubt] if doubt else []
         return current(data), [*notes, *getattr(data.problem, "input_notes", ())], doubt
     fitted = fit(data, seed=seed)

@@ -174,7 +174,7 @@ def test_coefficients_that_runs_leave_loose_get_a_warning_with_their_range(plots
     first, noise, other = rng.standard_normal((3, 200))
     frame = pd.DataFrame({"a": first, "b": first + 0.1 * other})
     report = qkl.check(qkl.LeastSquares(frame, 5 * frame.a + 0.3 * frame.b + noise / 3), 1, 1)
-    found = re.search(r"'b' is .*? ten end between (\S+) and (\S+)\. ", words(report))
+    found = re.search(r"'b' between (\S+) and (\S+) \(fit", words(report))
     ends = np.array([report.advice.run(seed)[1] for seed in range(100)])
     assert 0.75 < np.mean((float(found[1]) < ends) & (ends < float(found[2]))) < 1
     assert "can differ" not in words(plots[0])
@@ -200,3 +200,13 @@ def test_a_proof_for_plain_sgd_is_marked_at_every_k(monkeypatch):
     lines = drawn(monkeypatch, figures._map, report)[1]
     at_q_1 = {label: np.sum(points[:, 1] == 1) for label, points in lines.items()}
     assert at_q_1["proved from any start"] > 5 and not at_q_1.get("no useful proof")
+
+
+def test_a_frames_flagged_rows_carry_its_own_index(plots, tmp_path):
+    frame = plots[1].dropna().assign(one=1.0)
+    report = qkl.check(qkl.LeastSquares(frame[["one", FEATURE]], frame[TARGET]), 29, 0.9)
+    report.save_flags(tmp_path / "flags.csv")
+    flags = pd.read_csv(tmp_path / "flags.csv")
+    assert "rows 0 (index 0) and 5 (index 6)" in words(report)
+    assert flags.identifier[flags.flagged == 1].tolist() == [0, 6]
+    assert report.to_dict()["terms"] == ["one", FEATURE]

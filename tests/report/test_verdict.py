@@ -81,7 +81,7 @@ def test_a_witness_is_said_to_rule_out_low_floors_only():
     data = qkl.Dataset(qkl.LeastSquares([[1]] * 7, [0.9, 1, 1.1, 1.2, 9, 10, 11]), [4, 5, 6])
     report = qkl.check(data, k=7, q=1)
     assert report.best.guarantee.applies and "cannot cover" not in report.verdict
-    assert "no floor of Theorem F" in report.verdict
+    assert "cannot fall to half" in report.verdict
 
 
 def test_a_local_bound_names_its_ball_and_the_chance_of_leaving_by_the_printed_step():
@@ -132,17 +132,41 @@ def rare_category(dropped):
 @pytest.mark.parametrize(("dropped", "columns"), [("a", [1]), ("rare", [0, 1])])
 def test_a_small_group_is_found_and_holds_a_run_for_ever(dropped, columns):
     data = rare_category(dropped)
-    (group,) = small_groups(data, 20)
+    (group,) = small_groups(data, 200, 180)
     assert group.columns == columns and group.rows.tolist() == list(range(195, 200))
-    assert not small_groups(data, 4)
+    assert not small_groups(data, 200, 196)
     end = qkl.run(data, 200, 0.9, 0.02, 20_000, data.x_star + 99 * group.direction).x
     assert np.all(np.abs(data.problem.residuals(end, group.rows)) > 50)
     assert set(group.rows) <= set(search_for_traps(data, np.zeros(4), 200, 180).refutation.rejected)
 
 
+@pytest.mark.parametrize(("k", "qk", "is_shut_out"), [(10, 7, True), (40, 39, False)])
+def test_a_small_sample_shuts_a_group_out_by_its_share_and_not_its_size(k, qk, is_shut_out):
+    data = rare_category("a")
+    start = data.x_star + np.array([0, 99, 0, 0])
+    end = qkl.run(data, k, qk / k, 0.02, 30_000, start).x
+    assert bool(small_groups(data, k, qk)) == (end[1] > 90) == is_shut_out
+
+
+def test_a_baseline_is_found_among_scattered_dummies_and_for_a_classifier():
+    data = rare_category("rare")
+    problem = qkl.Logistic(data.problem.D[:, [0, 3, 2, 1]], data.problem.y > 2)
+    assert [group.columns for group in small_groups(qkl.Dataset(problem), 200, 180)] == [[0, 3]]
+
+
+def test_a_small_group_beyond_gross_outliers_is_found_as_a_trap():
+    problem = rare_category("a").problem
+    data = qkl.Dataset(
+        qkl.LeastSquares(problem.D, problem.y + 1e3 * (np.arange(200) < 20)), range(20)
+    )
+    found = qkl.theory.traps(data, 200, 0.9, effort=0.1)
+    laws = [qkl.selection_probabilities(data, x, 200, 0.9) for x in found]
+    assert any(not law[195:].any() for law in laws)
+
+
 def test_the_report_names_a_small_group_and_what_helps():
     text = words(qkl.check(rare_category("a"), k=200, q=0.9, eta=0.05))
-    assert re.search("Refuted.*rejects 20 rows.*the 5 rows that 'rare' sets apart.*merge", text)
+    assert re.search("Refuted.*the 5 rows that 'rare' sets apart.*merge", text)
 
 
 def test_a_wide_table_gets_a_smaller_search_for_traps(monkeypatch):
@@ -159,4 +183,5 @@ def test_a_fit_in_doubt_gets_no_claim_of_success():
     report = qkl.check(qkl.LeastSquares(D, D[:, 1] + rng.logistic(size=200) > 4))
     assert report.doubt and report.to_dict()["doubt"] in report.notes
     assert re.search("Measured|Proved|Advice", str(replace(report, doubt=None)))
-    assert not re.search("Measured|Proved|Advice", str(report) + report.verdict)
+    assert not re.search("Measured|Proved|Advice", report.to_text(full=True) + report.verdict)
+    assert not re.search("advised|Theorem", report.to_text(full=True) + report.to_html())

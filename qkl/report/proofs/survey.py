@@ -1,6 +1,7 @@
 """Trying every theorem over a grid of k, q and η."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -31,6 +32,7 @@ from qkl.theory import (
 )
 from qkl.theory.bounds.ball import separated_radius
 from qkl.theory.bounds.noiseless import noiseless
+from qkl.theory.coordinates import Rewritten
 from qkl.theory.verdicts import Guarantee
 
 Theorem = Callable[..., Guarantee]
@@ -50,7 +52,7 @@ _ALLOW_NOISE = (theorem_b, theorem_d)
 #: The grid is scanned with closed forms alone; at most this many settings then get a search.
 _REFINED = 2
 #: Theorem F's effort on a small and on a large table, at each setting that it is tried at.
-_EFFORTS_OF_F = {"only": (0.5, 1.0), "advised": (0.25, 0.6), "natural": (0.5, 0.6)}
+_EFFORTS_OF_F = {"only": (0.5, 1.0), "advised": (0.25, 0.45), "natural": (0.5, 0.55)}
 #: A table with this many entries is large.
 _LARGE = 100_000
 #: Multiples of a theorem's own step size that are tried as well, where it has a floor.
@@ -82,35 +84,30 @@ class Survey:
     def by_theorem_f(self, advised: Setting) -> list[Finding]:
         """Theorem F as given and on any whitened columns, at the advised setting if it holds there.
 
-        Otherwise each of the two is at the better of that setting and the natural one.
+        Otherwise it is at the better of that setting and the natural one. Most of the effort goes
+        to whitened columns, unless there are none or η was given.
         """
+        forms: list[Rewritten | None] = [None]
+        with suppress(InputError):
+            forms.insert(bool(self.eta), whiten(self.data))
         natural, is_large = self.natural_setting, self.data.m * self.data.n >= _LARGE
-        if is_same_method(advised, natural):
-            return self._in_each_form(
-                advised, _EFFORTS_OF_F["only"][is_large or bool(self.k and self.q)]
-            )
-        found = self._in_each_form(advised, _EFFORTS_OF_F["advised"][is_large])
-        if any(finding.covers_the_start for finding in found):
-            return found
-        others = self._in_each_form(natural, _EFFORTS_OF_F["natural"][is_large])
-        return [strongest(pair) for pair in zip(others, found, strict=True)]
+        is_one = is_same_method(advised, natural)
+        effort = _EFFORTS_OF_F["only"][is_large or bool(self.k and self.q)]
+        effort = effort if is_one else _EFFORTS_OF_F["advised"][is_large]
+        main = self._by_theorem_f(forms[0], advised, effort)
+        if not (is_one or main.covers_the_start):
+            effort = _EFFORTS_OF_F["natural"][is_large]
+            main = strongest([self._by_theorem_f(forms[0], natural, effort), main])
+        others = [self._by_theorem_f(form, main.setting, effort / 4) for form in forms[1:]]
+        return sorted([main, *others], key=lambda finding: finding.whitened)
 
-    def _in_each_form(self, at: Setting, effort: float) -> list[Finding]:
-        """The effort goes to whitened columns, unless there are none or η was given."""
-        try:
-            white = whiten(self.data)
-        except InputError:
-            return [self._by_theorem_f(self.data, self.x0, at, 1.5 * effort)]
-        efforts = (effort, effort / 4) if self.eta else (effort / 4, effort)
-        found = self._by_theorem_f(white.data, white.from_original(self.x0), at, efforts[1])
-        named = replace(found.guarantee, name=f"{found.guarantee.name}, whitened")
-        as_given = self._by_theorem_f(self.data, self.x0, at, efforts[0])
-        return [as_given, replace(found, guarantee=named, whitened=True)]
-
-    def _by_theorem_f(self, data: Dataset, x0: Array, at: Setting, effort: float) -> Finding:
-        k, qk = at
-        found = assess(theorem_f(data, k, qk / k, self.eta, effort), data, x0, self.accuracy)
-        witness = found.guarantee.details.get("witness") or 0.0
+    def _by_theorem_f(self, white: Rewritten | None, at: Setting, effort: float) -> Finding:
+        data, x0 = (white.data, white.from_original(self.x0)) if white else (self.data, self.x0)
+        guarantee = theorem_f(data, at[0], at[1] / at[0], self.eta, effort)
+        if white:
+            guarantee = replace(guarantee, name=f"{guarantee.name}, whitened")
+        found = replace(assess(guarantee, data, x0, self.accuracy), whitened=bool(white))
+        witness = guarantee.details.get("witness") or 0.0
         if found.status == Status.USELESS and has_far_witness(found, x0):
             cause = f"One step is proved to raise an error of {witness:.3g}, so no floor is lower."
             return replace(found, remedy=f"{cause} Try another q, or a start near x*.")

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from qkl._inputs import Array, Indices
+from qkl._linalg import thrift
 from qkl.datasets import Dataset
 from qkl.problems import has_squared_loss
 from qkl.report.distance import PredictionGap
@@ -49,7 +50,7 @@ class TrapSearch:
     #: The farthest, the one with the least loss and the farthest stable one, and then the rest
     #: by distance; ten at most.
     found: list[Trap]
-    #: The groups of rows that have a coefficient to themselves, and can be rejected whole.
+    #: The groups of rows that have a coefficient to themselves, and can be shut out.
     groups: Sequence[SmallGroup] = ()
 
     @property
@@ -74,7 +75,7 @@ def search_for_traps(data: Dataset, x0: Array, k: int, qk: int) -> TrapSearch:
         return Trap(x, distance(x), ranked_loss(data, x, k, q), rejected, is_stable(x))
 
     with np.errstate(all="ignore"):  # The loss of a wild row may overflow.
-        found = traps(data, k, q, effort=min(1, (_WIDE / data.n) ** 2))
+        found = traps(data, k, q, effort=min(thrift(data.m, data.n), (_WIDE / data.n) ** 2))
         points = sorted(found, key=distance, reverse=True)
         if points:
             is_stable, places = stability(data, k, qk), range(len(points))
@@ -83,4 +84,4 @@ def search_for_traps(data: Dataset, x0: Array, k: int, qk: int) -> TrapSearch:
             points = [points[place] for place in dict.fromkeys([0, lowest, stable, *places])]
         at_x_star = ranked_loss(data, data.x_star, k, q)
         kept = list(map(described, points[:_KEPT]))
-        return TrapSearch(k, qk, at_x_star, len(points), kept, small_groups(data, k - qk))
+        return TrapSearch(k, qk, at_x_star, len(points), kept, small_groups(data, k, qk))

@@ -32,11 +32,11 @@ class Picture(NamedTuple):
 def pictures(report: Results) -> dict[str, list[Picture]]:
     """The pictures, under the title of the section that they belong to."""
     has_fit = isinstance(report.data.problem, LeastSquares | Classifier)
-    runs = [_advised_runs] if report.measurement else []
+    runs = [_advised_runs, _map] if report.measurement else [_map]
     drawn = {
-        "Pictures": [_fit if has_fit else _losses, *runs, _map],
+        "Pictures": [_fit if has_fit else _losses, *([] if report.doubt else runs)],
         full_report.COEFFICIENTS: [_losses] if has_fit else [],
-        full_report.RUNS: [_bound] if report.runs else [],
+        full_report.RUNS: [_bound] if report.runs and not report.doubt else [],
     }
     return {title: [draw(report) for draw in some] for title, some in drawn.items()}
 

@@ -21,6 +21,8 @@ _MOST_ROWS, _MOST_TRAPS = 200, 3
 
 
 def details(report: Results) -> list[Section]:
+    if report.doubt:  # Everything else is about reaching that fit.
+        return [_fit(report)]
     traps = partial(_traps, "Traps", report.traps)
     other_traps = partial(_traps, "Traps at another setting", report.other_traps)
     parts: list[Callable[[Results], Section | None]] = [_fit, _search, traps, other_traps]
@@ -149,7 +151,7 @@ def _alike(cause: object, group: Sequence[Finding]) -> str:
 
 def _guarantee(report: Results) -> Section | None:
     best, g = report.best, report.best.guarantee
-    if best.status != Status.APPLIES or report.doubt:
+    if best.status != Status.APPLIES:
         return None
     assert best.x0 is not None and best.reach and best.steps is not None and g.eta
     steps, left = wording.steps(best), wording.percent(rounded_up(best.reach))

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from qkl._inputs import accepted_count
-from qkl._text import counted
+from qkl._text import counted, joined
 from qkl.problems import Classifier, Hinge, LeastSquares, Logistic, built_in
 from qkl.report.advice import CONFIDENCE
 from qkl.report.render import verdict, wording
@@ -49,11 +49,14 @@ def _fit(report: Results) -> Section:
     else:
         text += f" Of these, {count} marked as outliers: {listed}." if data.s else ""
 
-    if isinstance(data.problem, Classifier):
-        option = "--lam" if source else "lam"
-        text += f" The fit has a ridge penalty of λ = {data.problem.lam:g}, which {option} sets."
-        if data.problem.lam:
-            text += " It shrinks the coefficients, and 0 turns it off."
+    if isinstance(data.problem, Classifier) and data.problem.lam:
+        option, scaled = ("--lam", " of the scaled features") if source else ("lam", "")
+        text += (
+            f" The fit has a ridge penalty of λ = {data.problem.lam:g}, which {option} sets. "
+            f"It shrinks every coefficient{scaled}, and 0 turns it off."
+        )
+    elif isinstance(data.problem, Classifier):
+        text += " The fit has no penalty."
     header, *rows = wording.fit_table(report)
     if len(header) > 2:
         text += " The ordinary fit keeps every row."
@@ -69,7 +72,8 @@ def _fit(report: Results) -> Section:
 
 def _answer(report: Results) -> Section:
     sentences = [verdict.measured(report), verdict.proved(report), verdict.refuted(report)]
-    if search := verdict.refuting_search(report):
+    searches = [report.traps, verdict.refuting_search(report)]
+    if search := next((search for search in searches if search and search.groups), None):
         sentences.append(wording.small_groups(report, search))
     return Section(_QUESTION, [_error_scale(report), *filter(None, sentences)])
 
@@ -139,14 +143,21 @@ def _loose_coefficients(report: Results) -> Verbatim | None:
     is_zero = np.abs(report.data.x_star) <= 1e-9 * np.abs(report.data.x_star).max()
     is_zero[0] |= bool(report.source)  # A file's intercept moves with every slope.
     misses = np.quantile(np.abs(ends - fit), 0.9, axis=0) / np.where(is_zero, np.inf, np.abs(fit))
-    if misses.max() <= 0.5:
+    if not (loose := np.flatnonzero(misses > 0.5).tolist()):
         return None
-    worst = int(misses.argmax())
-    low, high = np.quantile(ends[:, worst], [0.05, 0.95])
+
+    def described(j: int) -> str:
+        low, high = np.quantile(ends[:, j], [0.05, 0.95])
+        sign = ", so its sign can change" if min(low * fit[j], high * fit[j]) < 0 else ""
+        name = wording.shortened(wording.terms(report)[j], 40)
+        return f"{name!r} between {number(low)} and {number(high)} (fit {number(fit[j])}{sign})"
+
+    is_whole = measurement.best.reach <= report.survey.accuracy
+    largest_first = sorted(loose, key=lambda j: -abs(report.data.x_star[j]))
     return Verbatim(
-        "A run's coefficients can differ much from the fit's although its predictions agree. That "
-        f"of {wording.shortened(wording.terms(report)[worst], 40)!r} is {number(fit[worst])}, and "
-        f"nine runs in ten end between {number(low)} and {number(high)}. Quote the fit's."
+        "A run's coefficients can differ much from the fit's"
+        f"{' although its predictions agree' * is_whole}, so quote the fit's. Nine runs in ten end "
+        f"with {joined(largest_first, 3, described)}."
     )
 
 

@@ -1,6 +1,7 @@
 """Each row's prediction, residual and flag, as CSV for a spreadsheet."""
 
 import csv
+import heapq
 import io
 import math
 import os
@@ -14,6 +15,7 @@ from qkl._inputs import Array
 from qkl._saving import save_text
 from qkl.datasets import Dataset
 from qkl.problems import ALL, Classifier, LeastSquares, Logistic, built_in
+from qkl.report.render.wording import row_labels
 from qkl.report.source import Source
 
 if TYPE_CHECKING:
@@ -41,15 +43,17 @@ def save_flags(
 def _with_dropped_rows(
     rows: Iterable[Sequence[Any]], table: "Table", width: int
 ) -> Iterator[Sequence[Any]]:
-    """Each row as far below the header as in the table. A row left out has only its number."""
-    places, number, place = table.rows + 1 if table.places is None else table.places, 0, 1
-    empty = [""] * (width - 1)
-    for row, wanted in zip(rows, places, strict=True):
-        yield from ([dropped, *empty] for dropped in range(number, row[0]))
-        yield from [[]] * (wanted - place - (row[0] - number))  # for blank lines and remarks
+    """Each row as far below the header as in the table. One left out has only its numbers."""
+    places, gaps, lines = table.places, table.left_out_places, table.left_out_lines
+    if places is None or gaps is None or lines is None:  # A stored report may lack them.
+        places, gaps, lines = table.rows + 1, table.left_out + 1, np.full(len(table.left_out), "")
+    numbers = zip(table.left_out.tolist(), lines.tolist(), strict=True)
+    dropped = zip(gaps.tolist(), ([*pair, *[""] * (width - 2)] for pair in numbers), strict=True)
+    last = 0
+    for place, row in heapq.merge(zip(places.tolist(), rows, strict=True), dropped):
+        yield from [[]] * (place - last - 1)  # for blank lines and remarks
         yield row
-        number, place = row[0] + 1, wanted + 1
-    yield from ([dropped, *empty] for dropped in table.left_out[table.left_out >= number].tolist())
+        last = place
 
 
 def _columns(data: Dataset, source: Source | None) -> dict[str, Any]:
@@ -59,6 +63,8 @@ def _columns(data: Dataset, source: Source | None) -> dict[str, Any]:
         columns["line"] = source.table.lines
         if source.table.identifiers:
             columns["identifier"] = source.table.identifiers
+    elif (labels := row_labels(data)) is not None:
+        columns["identifier"] = labels
     with np.errstate(over="ignore"):
         if isinstance(problem, Classifier) and built_in(problem):
             scores = problem.D @ x

@@ -13,7 +13,7 @@ from qkl.report.render.wording import Section, Verbatim
 from qkl.report.results import Results
 
 _SUBSCRIPT = re.compile(r"(?<![\w.])([A-Za-zα-ω])_(?:\{([\w, ]+)\}|(rate|\w)(?!\w))")
-_OUTCOME = re.compile(r"^(Measured: \w+\.|(?:Not p|P)roved[\w ]*\.|Refuted[\w ]*:|Not answered\.)")
+_OUTCOME = re.compile(r"^(Measured: \w+\.|(?:Not p|P)roved[\w ]*\.|Refuted[\w ]*\.|Not answered\.)")
 
 
 def as_html(report: Results, whole_page: bool) -> str:

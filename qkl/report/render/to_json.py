@@ -36,6 +36,7 @@ def as_record(report: Results) -> dict[str, Any]:
             "accuracy": report.survey.accuracy,
             "m": report.data.m,
             "n": report.data.n,
+            "terms": terms(report),
             "coefficients": report.coefficients,
             "ordinary_coefficients": None if ordinary is None else report.in_file_units(ordinary),
             "doubt": report.doubt,

@@ -30,6 +30,8 @@ def measured(report: Results) -> str | None:
     if report.advice and best.reach <= accuracy:
         answer = "yes" if best.successes >= 0.8 * best.trials else "often"
         text = f"Measured: {answer}. With the advice below, {runs} reached the aim of {aim}."
+        if refuted(report):
+            text += " That is from this start only."
         if best.q == 1 and not report.survey.q:
             text += " That advice is plain SGD, so the filter was not needed for this aim."
         return text
@@ -37,7 +39,7 @@ def measured(report: Results) -> str | None:
     if report.advice is None:
         return f"Measured: no. {text} {_settling(report)}"
     if best.q == 1 and not report.survey.q:
-        text += " The filter was not needed, since plain SGD did as well as any."
+        text += " The filter did not help: plain SGD did as well as any."
     reached = f"With the advice below, {runs} reached {number(gaps.of_share(best.reach))}."
     return f"Measured: partly. {text} {reached} {_settling(report)}"
 
@@ -55,7 +57,7 @@ def _settling(report: Results) -> str:
         return "Most longer runs do reach it, so a smaller η and more steps may be enough."
     if end.is_gaining:
         return f"Longer runs are at {level} and still gaining, so more steps may do.{remedy}"
-    if end.gap > gaps.start:
+    if end.gap > 1.1 * gaps.start:
         level += ", which is further off than they began"
     if end.centre is None:
         return f"Longer runs do not settle, and wander at {level}.{remedy}"
@@ -119,8 +121,8 @@ def _miss(report: Results) -> str:
         remedy = "a smaller η or another q" if eta else "another q"
         return (
             f"At {wording.at(*best.setting)}, there are points from which {step} leads away from "
-            f"the fit. So no floor of {name} that covers them can halve this start's error. "
-            f"Try {remedy}."
+            f"the fit. So a bound by {name} that covers them cannot fall to half of this start's "
+            f"error. Try {remedy}."
         )
     is_setting = re.search(r"\b[kqη]\b", best.remedy) and not re.search(
         "effort|radius", best.remedy
@@ -134,9 +136,9 @@ def refuted(report: Results) -> str | None:
         return None
     aside = "" if report.is_advised((search.k, search.qk)) else " (not the advised setting)"
     return (
-        f"Refuted for small steps: that every start leads to this fit at "
-        f"{wording.at(search.k, search.qk)}{aside}. With a small enough η, runs can stay long at "
-        f"another fit, or trap, whose {report.gaps.name} is {number(float(report.gaps(trap.x)))}."
+        f"Refuted for small steps. At {wording.at(search.k, search.qk)}{aside}, not every start "
+        "leads to this fit. With a small enough η, runs can stay long at another fit, or trap, "
+        f"whose {report.gaps.name} is {number(float(report.gaps(trap.x)))}."
     )
 
 

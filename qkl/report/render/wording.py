@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple, TypeGuard
+from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 
 from qkl._inputs import Array, Indices, short_quantile
 from qkl._text import counted, joined, listed, quoted, rounded_up
+from qkl.datasets import Dataset
 from qkl.report.proofs.findings import Finding
 from qkl.report.proofs.traps import TrapSearch
 from qkl.report.results import Results
@@ -109,7 +110,9 @@ def rows(report: Results, which: Indices, most: int) -> str:
     if not len(which):
         return "no row"
     if not table or (lines := table.lines) is None:
-        return listed("row", report.file_rows(which).tolist(), most)
+        if (labels := row_labels(report.data)) is None:
+            return listed("row", report.file_rows(which).tolist(), most)
+        return listed("row", which.tolist(), most, lambda i: f"{i} (index {labels[i]!s:.30})")
 
     def line(row: int) -> str:
         if not table.identifiers:
@@ -120,6 +123,14 @@ def rows(report: Results, which: Indices, most: int) -> str:
         return f"{lines[row]} ({shortened(name, 30)!r})"
 
     return listed("line", which.tolist(), most, line)
+
+
+def row_labels(data: Dataset) -> Any:
+    """The index of the user's data frame, unless that is just the rows' numbers."""
+    labels = getattr(data.problem, "row_labels", None)
+    if labels is not None and labels.dtype.kind == "M":
+        return np.datetime_as_string(labels, unit="auto")
+    return labels
 
 
 def small_groups(report: Results, search: TrapSearch) -> Verbatim | None:
@@ -133,11 +144,11 @@ def small_groups(report: Results, search: TrapSearch) -> Verbatim | None:
         return f"the {counted(len(group.rows), 'row')} {how}"
 
     return Verbatim(
-        f"At {at(search.k, search.qk)}, the filter rejects {counted(search.k - search.qk, 'row')}, "
-        f"and cannot tell a smaller group from outliers: {joined(search.groups, 3, named)}. A run "
-        "that misfits such a group can reject all of it, and its coefficient then never moves. To "
-        "prevent that, merge the group with another, or lower k or raise q until fewer rows are "
-        "rejected than it has."
+        f"At {at(search.k, search.qk)}, the filter cannot tell a small group from outliers: "
+        f"{joined(search.groups, 3, named)}. A run that misfits such a group rejects it at nearly "
+        "every step, and nothing then corrects its coefficient. It helps to merge the group with "
+        "another, to start near the fit, or to raise q until a smaller share is rejected than the "
+        "group has."
     )
 
 

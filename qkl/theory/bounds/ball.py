@@ -9,7 +9,7 @@ import numpy as np
 from scipy import optimize
 
 from qkl._inputs import Array, Indices
-from qkl._linalg import least_eigenvalue, top_eigenvalue
+from qkl._linalg import least_eigenvalue, thrift, top_eigenvalue
 from qkl._rounding import down, up
 from qkl.datasets import Dataset
 from qkl.problems import LeastSquares, has_squared_loss
@@ -152,8 +152,8 @@ def default_ball(data: Dataset) -> Ball | None:
         return best
     if narrow >= (error := standard_error(data, mu)) and best:
         return best
-    depth = 0.5
-    for radius in (_largest_radius(data) * 2 ** (-np.arange(60) / 2)).tolist():
+    depth, octaves = 0.5, np.arange(0, 30, 0.5 / thrift(data.m, data.n))
+    for radius in (_largest_radius(data) * 2**-octaves).tolist():
         if radius <= max(narrow, error):
             break
         # Each test below is dearer than the last, and uses a curvature nearer the proved one.

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from qkl._inputs import Array, Indices
+from qkl._linalg import thrift
 from qkl.theory.curvature import boxes, search
 from qkl.theory.curvature.closed_forms import closed_form_bound
 from qkl.theory.curvature.enumeration import enumerate_subsets, enumeration_work
@@ -117,6 +118,8 @@ class LeastSquaresCurvature:
     def _sizes(self) -> list[int]:
         """The few values of h that get a search of their own."""
         shares = np.array([0.1, 0.3, 0.5, 0.7, 0.8, 0.9, 0.97, 1])
+        if thrift(self.rows.g, self.rows.n) < 0.5:
+            shares = np.array([0.8, 1])
         return np.unique(np.ceil(shares * self.rows.g).astype(int)).tolist()
 
     def _nearest_size(self, h: int) -> int:

@@ -159,20 +159,20 @@ class _Landscape:
             yield x if number % 5 < 3 else x_star + (x - x_star) * rng.choice([-30, -3, 3, 30])
 
     def starts_off_groups(self) -> Iterator[Array]:
-        """For each of the smallest `small_groups`, a point at which it fits worst of all rows.
+        """For least squares, points at which one of the smallest `small_groups` is rejected.
 
-        It is also at least as far from x* as zero is, in predictions.
+        It fits worse there than any accepted row, or than any row at all. The points are at least
+        as far from x* as zero is, in predictions.
         """
-        for group in small_groups(self.data, self.k - self.qk)[:_MOST_GROUPS]:
-            assert isinstance(self.problem, LeastSquares)
-            x_star, effect = self.data.x_star, self.problem.D @ group.direction
-            sizes = np.abs(self.problem.residuals(x_star))
-            level = np.sort(sizes)[self.qk - self.k - 1] + sizes[group.rows].max()
+        if self.kind is not LeastSquares or not isinstance(self.problem, LeastSquares):
+            return
+        x_star = self.data.x_star
+        for group in small_groups(self.data, self.k, self.qk)[:_MOST_GROUPS]:
+            effect, sizes = self.problem.D @ group.direction, abs(self.problem.residuals(x_star))
             as_far = self._squared_gap(x_star, 0 * x_star) / np.mean(effect[self.good] ** 2)
-            yield (
-                x_star
-                + max(3 * level / np.abs(effect[group.rows]).min(), as_far**0.5) * group.direction
-            )
+            for level in np.quantile(sizes, [self.qk / self.k, 1], method="lower"):
+                beyond = 3 * (level + sizes[group.rows].max()) / np.abs(effect[group.rows]).min()
+                yield x_star + max(beyond, as_far**0.5) * group.direction
 
     def refit_until_still(self, x: Array, roughly: bool) -> Array | None:
         """Refit from x until the selection law repeats, and return the point reached.
