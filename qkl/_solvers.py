@@ -88,11 +88,20 @@ class Equations:
         return among.solved_by(among.improved(np.zeros(len(x))), depth - 1)
 
 
+def is_plainly_unsolvable(D: Array, y: Array) -> bool:
+    """Whether a long system is so noisy that a few thousand of its rows have no solution."""
+    if len(D) < 100_000:
+        return False
+    D, y = D[:: len(D) // 5000], y[:: len(D) // 5000]
+    x = _shortest_minimiser(D, y)
+    return bool(np.median(np.abs(D @ x - y) / (np.abs(D) @ np.abs(x) + np.abs(y) + 1e-300)) > 1e-4)
+
+
 def refined(D: Array, y: Array, x: Array) -> Array:
     """The solution of Dx = y near x, if there is one to within rounding; otherwise x."""
     with np.errstate(all="ignore"):
         misses, own = np.abs(D @ x - y), row_resolution(D, y, x)
-        if np.all(misses <= own / 8):
+        if np.all(misses <= own / 8) or is_plainly_unsolvable(D, y):
             return x
         equations = Equations(D, y)
         better = equations.improved(x)

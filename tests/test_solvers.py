@@ -3,6 +3,7 @@ import pytest
 from sklearn.svm import LinearSVC
 
 import qkl
+from qkl import _solvers
 
 ALL = slice(None)
 
@@ -37,3 +38,11 @@ def test_without_a_ridge_neither_units_nor_duplicates_change_the_margins(loss):
     plain, awkward = loss(clouds.D, clouds.y, lam=0), loss(raw, clouds.y, lam=0)
     expected = plain.margins(plain.minimiser(ALL))
     assert awkward.margins(awkward.minimiser(ALL)) == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.parametrize(("noise", "expected"), [(0, False), (1e-9, False), (0.1, True)])
+def test_only_plain_noise_lets_a_long_system_be_dismissed_from_a_sample(noise, expected):
+    rng = np.random.default_rng(0)
+    D = rng.standard_normal((100_000, 2)) * [1e6, 1e-6]
+    y = D @ [1e-6, 1e6] + noise * rng.standard_normal(100_000)
+    assert _solvers.is_plainly_unsolvable(D, y) == expected

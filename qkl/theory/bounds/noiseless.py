@@ -7,7 +7,7 @@ from scipy import optimize
 
 from qkl._inputs import Array
 from qkl._rounding import EPS, resolution, row_resolution
-from qkl._solvers import Equations
+from qkl._solvers import Equations, is_plainly_unsolvable
 from qkl.datasets import Dataset
 from qkl.problems import Hinge, built_in, has_squared_loss
 from qkl.theory.cache import per_dataset
@@ -66,6 +66,8 @@ def _solves(D: Array, y: Array, x: Array) -> bool | None:
     """Whether x solves Dx = y; None if it only comes near to a point that does."""
     if np.all(np.abs(D @ x - y) <= row_resolution(D, y, x)):
         return True
+    if is_plainly_unsolvable(D, y):
+        return False
     equations = Equations(D, y)
     if equations.solved_by(x):
         return True

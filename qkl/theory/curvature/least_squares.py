@@ -129,7 +129,7 @@ class LeastSquaresCurvature:
     def _pool(self) -> tuple[Array, Array]:
         """Starting directions, and the trimmed sum along each at each of `_sizes`."""
         rows, places = self.rows, np.array(self._sizes) - 1
-        directions = search.starting_directions(rows)
+        directions = search.starting_directions(rows)[:: round(1 / thrift(rows.g, rows.n))]
         sums = np.array([np.cumsum(np.sort((rows.A @ w) ** 2))[places] for w in directions])
         return directions, sums / np.sum((directions @ rows.T.T) ** 2, axis=1)[:, None]
 
