@@ -38,9 +38,9 @@ def measured(report: Results) -> str | None:
     text = f"No setting that was tried reliably reaches the aim of {aim}."
     if report.advice is None:
         return f"Measured: no. {text} {_settling(report)}"
-    if best.q == 1 and not report.survey.q:
-        text += " The filter did not help: plain SGD did as well as any."
     reached = f"With the advice below, {runs} reached {number(gaps.of_share(best.reach))}."
+    if best.q == 1 and not report.survey.q:
+        reached += " The filter was not needed for that, and got no further than plain SGD."
     return f"Measured: partly. {text} {reached} {_settling(report)}"
 
 
