@@ -3,6 +3,7 @@
 from typing import Any
 
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from qkl import plots
 
@@ -31,5 +32,6 @@ def verdicts(flagged: list[Table], trimmed: list[Table]) -> Figure:
         right.semilogy([t["n"] for t in some], [t["m"] for t in some], **style)
     left.set(title="the flagged rows rejected", xlabel="parameters $n$", ylabel="rows flagged, %")
     right.set(title="a tenth rejected", xlabel="parameters $n$", ylabel="rows $m$")
+    left.xaxis.set_major_locator(MaxNLocator(integer=True))
     plots.legend(figure)
     return figure

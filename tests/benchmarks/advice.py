@@ -7,6 +7,7 @@ book/data/advice.json, from which the chapter "A real table, checked" draws.
 import json
 import math
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -59,6 +60,7 @@ def judged(problem):
 
 
 def main():
+    warnings.filterwarnings("ignore", "The run has blown up")  # The plain search tries long steps.
     qkl.check(qkl.datasets.unit_rows(m=300, noise=0.1))  # so that no table is timed as it compiles
     rows = []
     for table, problem in problems(FRESH | DEVELOPMENT | HELD_OUT):

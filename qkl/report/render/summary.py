@@ -153,11 +153,11 @@ def _loose_coefficients(report: Results) -> Verbatim | None:
         return f"{name!r} between {number(low)} and {number(high)} (fit {number(fit[j])}{sign})"
 
     is_whole = measurement.best.reach <= report.survey.accuracy
+    although = " although its predictions agree" if is_whole else ""
     largest_first = sorted(loose, key=lambda j: -abs(report.data.x_star[j]))
     return Verbatim(
-        "A run's coefficients can differ much from the fit's"
-        f"{' although its predictions agree' * is_whole}, so quote the fit's. Nine runs in ten end "
-        f"with {joined(largest_first, 3, described)}."
+        f"A run's coefficients can differ much from the fit's{although}, so quote the fit's. "
+        f"Nine runs in ten end with {joined(largest_first, 3, described)}."
     )
 
 
