@@ -81,14 +81,16 @@ def test_boxes_and_shells_are_below_the_exact_step_and_boxes_meet_it(loss):
 
 @each_loss
 def test_a_witness_is_a_point_where_the_error_rises(loss):
-    """Ties and kinks may hide one. The point 0.37 is on neither."""
+    """Only a tie or a kink may hide one."""
     found = 0
     for seed, e in product(range(60), (-2, -0.5, 0.5, 1, 0.37)):
         data, view, k, qk = tiny(loss, seed)
         is_witness = gains_nothing(view, np.array([e / view.unit / view.P[0, 0]]), 0.1)
         rises = fall(data, data.x_star[0] + e, k, qk, 0.1) < 0
         assert rises or not is_witness
-        assert e != 0.37 or is_witness == rises
+        scores = ranking(data.problem, data.x_star + e)
+        is_clear = e == 0.37 and len(set(scores)) == data.m
+        assert is_witness or not (rises and is_clear)
         found += is_witness
     assert found > 30
 
