@@ -101,6 +101,15 @@ def whiten(data: Problem | Dataset) -> Rewritten:
     return new
 
 
+@per_dataset
+def whitened_once(data: Dataset) -> Rewritten | None:
+    """`whiten`, shared by the parts of a report; None where it cannot be done."""
+    try:
+        return whiten(data)
+    except InputError:
+        return None
+
+
 def whitened(data: Dataset, rows: Array) -> Rewritten | None:
     """Any loss, in the coordinates that whiten `rows`; None if their columns are dependent.
 

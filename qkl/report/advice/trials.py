@@ -7,10 +7,11 @@ import numpy as np
 from qkl._inputs import Array, Indices, InputError
 from qkl._text import rounded_up
 from qkl.datasets import Dataset
+from qkl.problems import has_squared_loss
 from qkl.report.distance import PredictionGap
 from qkl.sgd.loop import Run, is_compiled, repeat
 from qkl.sgd.plan import make_plan
-from qkl.theory.coordinates import Rewritten, features, whitened
+from qkl.theory.coordinates import Rewritten, features, whitened, whitened_once
 
 #: About how many steps of a run are recorded.
 _POINTS = 64
@@ -88,8 +89,10 @@ class Runner:
 
 def _whitened(data: Dataset, x0: Array) -> Rewritten | None:
     """The problem on whitened columns, if they exist and leave the start of a size to run from."""
-    # Any loss of one score has its gradients along its rows, so they can stand in for the rows.
-    D = features(data.problem)
-    rows = np.asarray(data.problem.gradients(x0, data.good), float) if D is None else D[data.good]
-    new = whitened(data, rows)
+    if has_squared_loss(data.problem):
+        new = whitened_once(data)
+    elif (D := features(data.problem)) is not None:
+        new = whitened(data, D[data.good])
+    else:  # Any loss of one score has its gradients along its rows, so they can stand in for them.
+        new = whitened(data, np.asarray(data.problem.gradients(x0, data.good), float))
     return new if new and np.abs(new.from_original(x0)).max() < 1e50 else None

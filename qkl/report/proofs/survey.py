@@ -1,13 +1,14 @@
 """Trying every theorem over a grid of k, q and η."""
 
+import math
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from qkl._inputs import Array, InputError, accepted_count
+from qkl._inputs import Array, accepted_count
+from qkl._linalg import thrift
 from qkl.datasets import Dataset
 from qkl.report.proofs.findings import (
     Finding,
@@ -28,11 +29,10 @@ from qkl.theory import (
     theorem_d,
     theorem_e,
     theorem_f,
-    whiten,
 )
 from qkl.theory.bounds.ball import separated_radius
 from qkl.theory.bounds.noiseless import noiseless
-from qkl.theory.coordinates import Rewritten
+from qkl.theory.coordinates import Rewritten, whitened_once
 from qkl.theory.verdicts import Guarantee
 
 Theorem = Callable[..., Guarantee]
@@ -88,8 +88,8 @@ class Survey:
         to whitened columns, unless there are none or η was given.
         """
         forms: list[Rewritten | None] = [None]
-        with suppress(InputError):
-            forms.insert(bool(self.eta), whiten(self.data))
+        if white := whitened_once(self.data):
+            forms.insert(bool(self.eta), white)
         natural, is_large = self.natural_setting, self.data.m * self.data.n >= _LARGE
         is_one = is_same_method(advised, natural)
         effort = _EFFORTS_OF_F["only"][is_large or bool(self.k and self.q)]
@@ -146,7 +146,7 @@ class Survey:
     def settings(self) -> list[Setting]:
         """The grid, led by a setting at which Assumption 1 holds if any does."""
         m, s = self.data.m, self.data.s
-        levels = 8 if m * self.data.n < _LARGE else 4
+        levels = 8 if m * self.data.n < _LARGE else math.ceil(4 * thrift(m, self.data.n))
         sizes = [m, *np.geomspace(min(m, 4), m, levels, endpoint=False).astype(int).tolist()]
         sizes += [size for size in (4 * s, 16 * s) if 0 < size < m]
         settings = []

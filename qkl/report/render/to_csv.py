@@ -31,8 +31,7 @@ def save_flags(
     """`Report.save_flags`, which needs only the fit."""
     columns, text = _columns(data, source), io.StringIO()
     text.write(",".join(columns) + "\n")
-    cells = (map(_inert, np.asarray(column, object).tolist()) for column in columns.values())
-    rows: Iterable[Sequence[Any]] = zip(*cells, strict=True)
+    rows: Iterable[Sequence[Any]] = zip(*map(_cells, columns.values()), strict=True)
     if all_rows and source:
         rows = _with_dropped_rows(rows, source.table, len(columns))
     csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC).writerows(rows)
@@ -85,6 +84,12 @@ def _shortfalls(problem: Classifier, x: Array) -> Array:
     margins = problem.margins(x)
     lack = special.expit(-margins) if isinstance(problem, Logistic) else np.maximum(1 - margins, 0)
     return problem.y * lack + 0.0
+
+
+def _cells(column: Any) -> Iterable[Any]:
+    if isinstance(column, np.ndarray) and column.dtype.kind in "iuf":
+        return column.tolist()
+    return map(_inert, np.asarray(column, object).tolist())
 
 
 def _inert(cell: Any) -> Any:
