@@ -131,9 +131,9 @@ def _check(
         by_theorem_f = survey.by_theorem_f(advised)
         best = _leading(survey, advised, found, by_theorem_f)
         bar.update()
-        traps, other_traps = search_for_traps(data, survey.x0, *advised), None
+        traps = advised_traps = search_for_traps(data, survey.x0, *natural)
         if not is_same_method(advised, natural):
-            other_traps = search_for_traps(data, survey.x0, *natural)
+            advised_traps = search_for_traps(data, survey.x0, *advised)
         bar.update()
         first = found[THEOREMS[0]].guarantee
         return Report(
@@ -146,7 +146,7 @@ def _check(
             survey,
             traps=traps,
             measurement=measurement,
-            other_traps=other_traps,
+            advised_traps=advised_traps,
             doubt=doubt,
         )
 

@@ -38,11 +38,11 @@ class Results:
     notes: list[str]
     survey: Survey
     source: Source | None = None
-    #: Other fits at which the method can settle, at the advised k and q.
+    #: Other fits at which the method can settle, at k = m and the good share, unless given.
     traps: TrapSearch | None = None
     measurement: Measurement | None = None
-    #: The same where every row is sampled and the good share accepted, if that is another setting.
-    other_traps: TrapSearch | None = None
+    #: The same at the advised k and q.
+    advised_traps: TrapSearch | None = None
     #: Why the fit should not be trusted, if there is a reason. The report then claims no success.
     doubt: str | None = None
 
@@ -50,6 +50,12 @@ class Results:
     def advice(self) -> Advice | None:
         """Settings that were measured to work, or None if none that was tried halves the error."""
         return self.measurement.best if self.measurement and self.measurement.works else None
+
+    @property
+    def trap_searches(self) -> list[TrapSearch]:
+        """The distinct searches for traps, with the one at the advised setting first."""
+        other = None if self.traps is self.advised_traps else self.traps
+        return [search for search in (self.advised_traps, other) if search]
 
     def is_advised(self, setting: Setting) -> bool:
         """Whether this k and qk are those of the advice, or there is no advice."""

@@ -3,7 +3,6 @@
 import json
 import lzma
 import pickle
-import re
 import runpy
 import subprocess
 import sys
@@ -98,8 +97,7 @@ def test_the_json_keeps_its_fields():
     records = pins.records()
     for name, old in pinned("fields"):
         assert records[name]["format_version"] == 1
-        of_any_trap = {re.sub(r"Trap \d+", "Trap 1", field) for field in old}
-        assert of_any_trap <= set(pins.json_fields(records[name]))
+        assert set(old) <= set(pins.json_fields(records[name]))
 
 
 def test_a_seed_gives_the_same_run():

@@ -141,7 +141,7 @@ def test_a_trap_is_the_fit_to_the_rows_that_it_keeps_in_the_files_units_and_numb
 
 def test_a_trap_is_shown_in_the_text_and_on_the_page(two_lines):
     report = two_lines[0]
-    first = report.to_dict()["traps"]["found"][0]
+    first = report.to_dict()["advised_traps"]["found"][0]
     text, page = " ".join(report.to_text(full=True).split()), report.to_html()
     for shown in (text, page):
         assert "can stay long at another fit" in shown

@@ -80,6 +80,9 @@ def test_the_first_screen_is_short_and_in_order(name, target):
     assert len(text.splitlines()) <= 42
     assert re.search(r"(?s)The fit.*Measured.*Proved.*Advice.*ρ +χ +κ_rate +ε_\{q,k\} +adm", text)
     assert f"table_path('{name}')" in text
+    assert (report.advised_traps.k, report.traps.k) == (report.advice.k, report.data.m) or (
+        report.advice.q == 1
+    )
     assert full.count("noiseless good rows") == 1 and "Theorem D" in full
     assert not re.search("mean squared error|–|book", full + report.to_html().split("<img")[0])
 

@@ -23,9 +23,9 @@ _MOST_ROWS, _MOST_TRAPS = 200, 3
 def details(report: Results) -> list[Section]:
     if report.doubt:  # Everything else is about reaching that fit.
         return [_fit(report)]
-    traps = partial(_traps, "Traps", report.traps)
-    other_traps = partial(_traps, "Traps at another setting", report.other_traps)
-    parts: list[Callable[[Results], Section | None]] = [_fit, _search, traps, other_traps]
+    titled = zip(("Traps", "Traps at another setting"), report.trap_searches, strict=False)
+    traps = [partial(_traps, title, search) for title, search in titled]
+    parts: list[Callable[[Results], Section | None]] = [_fit, _search, *traps]
     parts += [_theorems, _guarantee, _runs, _assumptions, _constants]
     return [section for part in parts if (section := part(report))]
 
@@ -78,10 +78,8 @@ def _search(report: Results) -> Section | None:
     return Section("How the advice was found", text)
 
 
-def _traps(title: str, search: TrapSearch | None, report: Results) -> Section | None:
+def _traps(title: str, search: TrapSearch, report: Results) -> Section:
     data = report.data
-    if search is None:
-        return None
     text = (
         "A trap is a fit other than x* at which the mean step is zero. "
         f"At {wording.at(search.k, search.qk)}, a search found"

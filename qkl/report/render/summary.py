@@ -72,7 +72,7 @@ def _fit(report: Results) -> Section:
 
 def _answer(report: Results) -> Section:
     sentences = [verdict.measured(report), verdict.proved(report), verdict.refuted(report)]
-    searches = [report.traps, verdict.refuting_search(report)]
+    searches = [*report.trap_searches[:1], verdict.refuting_search(report)]
     if search := next((search for search in searches if search and search.groups), None):
         sentences.append(wording.small_groups(report, search))
     return Section(_QUESTION, [_error_scale(report), *filter(None, sentences)])

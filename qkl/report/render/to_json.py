@@ -48,7 +48,7 @@ def as_record(report: Results) -> dict[str, Any]:
             "theorems": [_theorem(report, finding) for finding in report.theorems],
             "runs": _runs(report),
             "traps": _traps(report, report.traps),
-            "other_traps": _traps(report, report.other_traps),
+            "advised_traps": _traps(report, report.advised_traps),
             "advice": _advice(report),
             "settled": _settled(report),
             "notes": report.notes,

@@ -145,5 +145,5 @@ def refuted(report: Results) -> str | None:
 def refuting_search(report: Results) -> TrapSearch | None:
     """The search that found a far, stable trap. A proof as advised silences other settings."""
     is_proved = report.best.covers_the_start and report.is_advised(report.best.setting)
-    searches = [report.traps] if is_proved else [report.traps, report.other_traps]
-    return next((search for search in searches if search and search.refutation), None)
+    searches = report.trap_searches[:1] if is_proved else report.trap_searches
+    return next((search for search in searches if search.refutation), None)
