@@ -102,12 +102,9 @@ def whiten(data: Problem | Dataset) -> Rewritten:
 
 
 @per_dataset
-def whitened_once(data: Dataset) -> Rewritten | None:
-    """`whiten`, shared by the parts of a report; None where it cannot be done."""
-    try:
-        return whiten(data)
-    except InputError:
-        return None
+def whitened_once(data: Dataset) -> Rewritten:
+    """`whiten`, shared by the parts of a report."""
+    return whiten(data)
 
 
 def whitened(data: Dataset, rows: Array) -> Rewritten | None:

@@ -1,5 +1,6 @@
 """Batches of runs on the problem, as given or whitened, and what they cost."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -89,8 +90,10 @@ class Runner:
 
 def _whitened(data: Dataset, x0: Array) -> Rewritten | None:
     """The problem on whitened columns, if they exist and leave the start of a size to run from."""
+    new = None
     if has_squared_loss(data.problem):
-        new = whitened_once(data)
+        with suppress(InputError):
+            new = whitened_once(data)
     elif (D := features(data.problem)) is not None:
         new = whitened(data, D[data.good])
     else:  # Any loss of one score has its gradients along its rows, so they can stand in for them.

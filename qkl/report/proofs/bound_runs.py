@@ -8,7 +8,7 @@ from qkl.datasets import Dataset
 from qkl.problems import LinearModel
 from qkl.report.proofs.findings import Finding
 from qkl.sgd.measure import MeanError, mean_error
-from qkl.theory.coordinates import Rewritten, whiten
+from qkl.theory.coordinates import Rewritten, whitened_once
 from qkl.theory.preconditioning import precondition
 
 #: The fewest and the most runs. Among 20, one that is stuck at the start is already 5% of the
@@ -31,7 +31,7 @@ def runs_for(finding: Finding, seed: int, original: Dataset | None = None) -> Me
         new = precondition(data)
         data, x0, error = new.data, new.from_original(x0), partial(_original_error, data, new)
     elif original:
-        error = partial(_original_error, original, whiten(original))
+        error = partial(_original_error, original, whitened_once(original))
     overhead = 100 if isinstance(data.problem, LinearModel) else 100_000
     affordable = _BUDGET // (g.k * data.n + overhead)
     steps = min(finding.steps or 1000, max(10, affordable // _FEWEST))

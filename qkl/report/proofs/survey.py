@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from qkl._inputs import Array, accepted_count
+from qkl._inputs import Array, InputError, accepted_count
 from qkl._linalg import thrift
 from qkl.datasets import Dataset
 from qkl.report.proofs.findings import (
@@ -88,8 +89,8 @@ class Survey:
         to whitened columns, unless there are none or η was given.
         """
         forms: list[Rewritten | None] = [None]
-        if white := whitened_once(self.data):
-            forms.insert(bool(self.eta), white)
+        with suppress(InputError):
+            forms.insert(bool(self.eta), whitened_once(self.data))
         natural, is_large = self.natural_setting, self.data.m * self.data.n >= _LARGE
         is_one = is_same_method(advised, natural)
         effort = _EFFORTS_OF_F["only"][is_large or bool(self.k and self.q)]

@@ -12,7 +12,7 @@ from qkl.report.render.verdict import verdict
 from qkl.report.render.wording import terms
 from qkl.report.results import Results
 from qkl.theory.bounds.recursion import floor_with
-from qkl.theory.coordinates import way_back, whiten
+from qkl.theory.coordinates import way_back, whitened_once
 
 FORMAT_VERSION = 1
 
@@ -66,7 +66,7 @@ def _theorem(report: Results, finding: Finding) -> dict[str, Any]:
 
 def _mapped_back(report: Results, finding: Finding, own: dict[str, Any]) -> dict[str, Any]:
     """What a whitened result implies for ‖x − x*‖², which is what the format's fields measure."""
-    white, data = whiten(report.data), report.data
+    white, data = whitened_once(report.data), report.data
     back = way_back(data, white)
     measures = {key: own[key] for key in ("floor", "radius", "reach", "leave")}
     mapped: dict[str, Any] = {"in_predictions": measures}
@@ -147,7 +147,7 @@ def _runs(report: Results) -> dict[str, Any] | None:
         return None
     bound = report.best.bound(runs.t)
     if report.best.whitened:
-        bound = way_back(report.data, whiten(report.data)).distance(np.sqrt(bound)) ** 2
+        bound = way_back(report.data, whitened_once(report.data)).distance(np.sqrt(bound)) ** 2
         runs = runs_for(report.best, report.seed, report.data) or runs
     measured = _fields(runs, ("t", "mean", "left"))
     return measured | {"bound": bound, "trials": len(runs.errors)} | _scope(report.best)
